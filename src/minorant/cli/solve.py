@@ -1,0 +1,93 @@
+"""The commands solve, inspect and list."""
+
+import json
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from minorant.cli import options
+from minorant.cli.app import app, command, say, showing_progress
+
+
+@app.command()
+def solve(
+    file: options.File,
+    assignments: options.Assignments = None,
+    discretize: options.Discretize = None,
+    relax: options.Relax = None,
+    recover: options.Recover = None,
+    solver: options.Solver = "builtin",
+    seed: options.Seed = 0,
+    time_limit: options.TimeLimit = None,
+    as_json: options.Json = False,
+    output: Annotated[Path | None, typer.Option(metavar="FILE", help="Store the result.")] = None,
+    plot: options.Plot = None,
+) -> None:
+    """Find a candidate, a bound and the gap between them."""
+    with command():
+        with showing_progress():
+            options.check_outputs(file, output, plot)
+            problem = options.read_problem(file, assignments)
+            methods = options.read_methods(
+                problem, ("discretize", discretize), ("relax", relax), ("recover", recover)
+            )
+            result = problem.solve(*methods, solver=solver, seed=seed, time_limit=time_limit)
+        for warning in result.warnings:
+            say(f"warning: {warning}")
+        try:
+            if output:
+                result.save(output)
+        finally:  # neither a full disk nor a closed pipe may cost the other copy
+            print(result.to_json() if as_json else result)
+        if plot:
+            result.plot(plot)
+
+
+@app.command()
+def inspect(
+    file: options.File,
+    assignments: options.Assignments = None,
+    discretize: options.Discretize = None,
+    relax: options.Relax = None,
+    recover: options.Recover = None,
+    as_json: options.Json = False,
+) -> None:
+    """Show the stages, their sizes and the memory that a solve would need."""
+    with command():
+        with showing_progress():
+            from minorant.report.plain import plain
+
+            problem = options.read_problem(file, assignments)
+            methods = options.read_methods(
+                problem, ("discretize", discretize), ("relax", relax), ("recover", recover)
+            )
+            inspection = problem.compile(*methods).inspect()
+        print(json.dumps(plain(inspection)) if as_json else inspection)
+
+
+@app.command(name="list")
+def list_methods(as_json: options.Json = False) -> None:
+    """Show the methods, their options and the installed solvers."""
+    with command():
+        from minorant.methods import STAGES, registered
+        from minorant.report.text import table
+        from minorant.solvers import bridge
+
+        stages = {
+            stage: [
+                {"name": kind.name, "options": list(kind.options()), "summary": kind.summary()}
+                for kind in registered(stage)
+            ]
+            for stage in STAGES
+        }
+        solvers = ["builtin", *bridge.installed()]
+        if as_json:
+            print(json.dumps({**stages, "solvers": solvers}))
+            return
+        for stage, entries in stages.items():
+            print(stage)
+            for entry in entries:
+                known = f" Options: {', '.join(entry['options'])}." if entry["options"] else ""
+                print(table([(f"  {entry['name']} ", entry["summary"] + known)]))
+        print(f"solvers\n  {', '.join(solvers)}")

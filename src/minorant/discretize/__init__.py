@@ -1,0 +1,1 @@
+"""Model to form, with the way back."""

@@ -1,0 +1,91 @@
+"""What a discretization is, and what it produces."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, TypeVar, cast
+
+from minorant.arrays import Floats
+from minorant.errors import NotApplicable
+from minorant.findings import Findings
+from minorant.forms.form import Form, route
+from minorant.methods import Method
+from minorant.model.declaration import Declaration
+from minorant.solution import Solution
+
+if TYPE_CHECKING:
+    import cvxpy
+
+F = TypeVar("F", bound=Form)
+
+
+@dataclass(frozen=True)
+class Discretization(Method, ABC):
+    """Makes a declared problem finite."""
+
+    stage = "discretize"
+
+    @abstractmethod
+    def discretize(self, problem: Declaration) -> "Discretized":
+        """Raises `NotApplicable`, cheaply, for a problem that it cannot take."""
+
+
+class Discretized(ABC):
+    """A finite problem, and the way back from its points to the declared unknowns.
+
+    It reaches a form through functions registered with `conversion`. A subclass that has a form
+    at hand may pass it as `native` instead. `method` has every default filled in.
+    """
+
+    def __init__(
+        self, problem: Declaration, method: Discretization, native: Form | None = None
+    ) -> None:
+        self.problem = problem
+        self.method = method
+        self._source: object = self if native is None else native
+        self._forms: dict[type[Form], Form] = {}
+
+    def form(self, kind: type[F]) -> F:
+        """This problem as the given kind of form, built once."""
+        steps = route(type(self._source), kind)
+        if steps is None:
+            raise NotApplicable(f"{self.method.name} does not give {kind.kind}")
+        current = self._source
+        for made, convert in steps:
+            if made not in self._forms:
+                self._forms[made] = convert(current)
+            current = self._forms[made]
+        return cast(F, current)
+
+    @abstractmethod
+    def lift(self, point: Floats) -> Solution:
+        """The unknowns at a point. Entries that a conversion appended are ignored."""
+
+    def describe(self) -> str:
+        """Its size, in a line."""
+        return ""
+
+    def declared(self, number: float) -> float:
+        """A value of the form's objective as one of the declared objective. It is monotone."""
+        return self.problem.sign * number
+
+    def declared_program(self, program: "cvxpy.Problem") -> "cvxpy.Problem":
+        """A relaxation of the form, turned around if the problem is a maximization."""
+        if self.problem.sign > 0:
+            return program
+        return type(program)(-program.objective, program.constraints)
+
+    def value(self, form: Form, point: Floats) -> float:
+        """The declared objective at a point, evaluated afresh."""
+        return self.declared(form.value(point))
+
+    def examine(self, form: Form, point: Floats | None, bound: float | None) -> Findings:
+        """Details and warnings, given the candidate and the bound on the form's objective."""
+        return Findings()
+
+    def widened(self, point: Floats | None, infeasible: bool) -> "Discretized | None":
+        """The problem to solve instead, if a limit that the user did not choose is in the way."""
+        return None
+
+    def doubt(self, point: Floats | None, infeasible: bool) -> str:
+        """Why no bound may be reported, if such a limit is in the way even after widening."""
+        return ""

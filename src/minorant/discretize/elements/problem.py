@@ -1,0 +1,182 @@
+"""A declared problem on a finite-element space."""
+
+import dataclasses
+import functools
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import sympy
+
+from minorant.arrays import Floats, Integers
+from minorant.discretize import algebra
+from minorant.discretize.base import Discretized
+from minorant.discretize.elements.boundary import fixed_values
+from minorant.discretize.elements.space import Space
+from minorant.errors import NotApplicable, brief
+from minorant.findings import Findings
+from minorant.forms.form import Form
+from minorant.model.declaration import Declaration
+from minorant.model.expansion import expand
+from minorant.model.functionals import Functional, Integral
+from minorant.model.jets import Jet, jets_in, with_jets
+from minorant.model.numeric import evaluate
+from minorant.solution import Part, Solution
+
+if TYPE_CHECKING:
+    from minorant.discretize.elements.method import ElementMethod
+
+#: Degrees added to the quadrature for a coefficient that is not polynomial in position.
+EXTRA_DEGREE = 8
+_WIDENINGS = 4
+
+
+@dataclass(frozen=True)
+class ElementDetails:
+    cells: int
+    degrees_of_freedom: int
+    limit: float | None
+    limit_chosen: bool
+    limit_touched: bool
+
+
+class ElementProblem(Discretized):
+    """A point holds the free degrees of freedom, field by field, and then the variables."""
+
+    method: "ElementMethod"
+
+    def __init__(self, problem: Declaration, method: "ElementMethod", space: Space) -> None:
+        super().__init__(problem, method)
+        self.space = space
+        #: (fields, space.size): the prescribed values, and NaN for each free degree of freedom.
+        self.fixed, self._warnings = fixed_values(problem, space)
+        free = np.isnan(self.fixed)
+        self.free_count = int(free.sum())
+        #: Each degree of freedom's place in a point, or -1 if it is prescribed.
+        self.places: Integers = np.where(free, np.cumsum(free).reshape(free.shape) - 1, -1)
+        self.size = self.free_count + len(problem.variables)
+        #: How often a limit that the compiler chose was widened; None if it chose none.
+        self.widenings: int | None = None
+        #: Whether descent without a limit ran away.
+        self.runs_away = False
+
+    def dofs(self, point: Floats) -> Floats:
+        """All degrees of freedom, (fields, space.size)."""
+        return np.where(self.places >= 0, np.append(point, 0.0)[self.places], self.fixed)
+
+    def lift(self, point: Floats) -> Solution:
+        fields = zip(self.problem.fields, self.dofs(point), strict=True)
+        numbers = zip(self.problem.variables, point[self.free_count :], strict=False)
+        solution: dict[str, Part] = {u.name: self.space.solution(dofs) for u, dofs in fields}
+        return solution | {v.name: float(x) for v, x in numbers}
+
+    def describe(self) -> str:
+        return f"{len(self.space.mesh.cells):,} cells, {self.free_count:,} free degrees of freedom"
+
+    def coordinates(self, reference: Floats) -> dict[sympy.Basic, Any]:
+        """Each coordinate at the same reference points in every cell: (cells, points)."""
+        assert self.problem.domain is not None
+        positions = np.moveaxis(self.space.mesh.positions(reference), 2, 0)
+        return dict(zip(self.problem.domain.coordinates, positions, strict=True))
+
+    def integrand(self, term: Functional) -> sympy.Expr:
+        """What an integral integrates, in jets."""
+        if not isinstance(term, Integral):
+            raise NotApplicable(f"finite elements cannot discretize {brief(term)}", about=term)
+        return with_jets(term.integrand)
+
+    def quadrature(self, integrand: sympy.Expr) -> tuple[Floats, Floats]:
+        """Reference points and (cells, points) weights, exact for the polynomial part."""
+        assert self.problem.domain is not None
+        jets = jets_in(integrand)
+        spare = [self.space.degree - jet.order for jet in jets] + [0] * len(self.problem.variables)
+        degree = max(
+            (
+                sum(spare[factor] for factor in monomial)
+                + _degree_in_position(coefficient, self.problem.domain.coordinates)
+                for monomial, coefficient in expand(
+                    integrand, [*jets, *self.problem.variables]
+                ).items()
+            ),
+            default=0,
+        )
+        reference, weights = self.space.quadrature(degree)
+        return reference, np.outer(self.space.mesh.volumes, weights)
+
+    def value(self, form: Form, point: Floats) -> float:
+        if form.generalized:
+            return super().value(form, point)
+        variables = point[self.free_count : self.size]
+        integral = functools.partial(self._integral, self.dofs(point), variables)
+        return algebra.objective_value(self.problem, variables, integral)
+
+    def _integral(self, dofs: Floats, variables: Floats, term: Functional) -> float:
+        integrand = self.integrand(term)
+        reference, weights = self.quadrature(integrand)
+        values = self.coordinates(reference) | dict(
+            zip(self.problem.variables, variables, strict=True)
+        )
+        for jet in jets_in(integrand):
+            values[jet] = self.space.sample(dofs[self.row(jet)], jet.orders, reference)
+        return float((evaluate(integrand, values) * weights).sum())
+
+    def row(self, jet: Jet) -> int:
+        """The row of a jet's field in `fixed`, `places` and `dofs`."""
+        return self.problem.fields.index(jet.field)
+
+    def _touches(self, point: Floats | None) -> bool:
+        limit = self.method.bound
+        if point is None or limit is None:
+            return False
+        return bool(np.abs(point[: self.free_count]).max(initial=0) >= limit * (1 - 1e-6))
+
+    def examine(self, form: Form, point: Floats | None, bound: float | None) -> Findings:
+        limit, chosen, touched = self.method.bound, self.widenings is not None, self._touches(point)
+        warnings = self._warnings
+        if chosen:
+            warnings += (
+                f"No limit was given, so each degree of freedom was limited to {limit:g} in size. "
+                "The bound holds within that limit; set another with bound = ...",
+            )
+        elif touched:
+            warnings += (
+                f"The candidate touches the limit {limit:g} on the degrees of freedom, which is "
+                "part of the discretized problem. A larger limit may give a better value.",
+            )
+        details = ElementDetails(
+            len(self.space.mesh.cells), self.free_count, limit, chosen, touched
+        )
+        return Findings((details,), warnings)
+
+    def widened(self, point: Floats | None, infeasible: bool) -> "ElementProblem | None":
+        if self.widenings is None or self.widenings == _WIDENINGS or self.runs_away:
+            return None
+        if not (infeasible or self._touches(point)):
+            return None
+        assert self.method.bound is not None
+        method = dataclasses.replace(self.method, bound=4 * self.method.bound)
+        wider = ElementProblem(self.problem, method, self.space)
+        wider.widenings = self.widenings + 1
+        return wider
+
+    def doubt(self, point: Floats | None, infeasible: bool) -> str:
+        if self.widenings is None or not (self.runs_away or self._touches(point)):
+            return ""
+        return (
+            "The objective keeps improving as the field grows, so the problem may be unbounded. "
+            "To bound it within a limit, give bound = ... to the discretization."
+        )
+
+
+def _degree_in_position(coefficient: sympy.Expr, coordinates: tuple[sympy.Symbol, ...]) -> int:
+    """The total degree, in which each factor that is no polynomial counts as `EXTRA_DEGREE`."""
+    if not coefficient.has(*coordinates):
+        return 0
+    if coefficient.is_Symbol:
+        return 1
+    if coefficient.is_Add or coefficient.is_Mul:
+        degrees = [_degree_in_position(part, coordinates) for part in coefficient.args]
+        return max(degrees) if coefficient.is_Add else sum(degrees)
+    if coefficient.is_Pow and coefficient.exp.is_Integer and 0 < coefficient.exp <= 100:
+        return int(coefficient.exp) * _degree_in_position(coefficient.base, coordinates)
+    return EXTRA_DEGREE

@@ -1,0 +1,1 @@
+"""The finite problems, as arrays, and the conversions between them."""

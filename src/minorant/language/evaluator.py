@@ -1,0 +1,274 @@
+"""Parse trees of expressions to model objects. No text is ever run as Python."""
+
+import inspect
+import itertools
+from collections import ChainMap
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import sympy
+from lark import Token, Tree
+
+from minorant import limits, methods
+from minorant.errors import InputError, Location, TooLarge, brief, did_you_mean
+from minorant.language import sizes
+from minorant.language.syntax import Source
+from minorant.model import functions
+from minorant.model.domains import Coordinate, Domain
+from minorant.model.expressions import Vector, operand, scalar
+from minorant.model.unknowns import Field
+from minorant.model.vocabulary import words
+
+Scope = ChainMap[str, Any]
+
+_RELATIONS = {"==": sympy.Eq, "=": sympy.Eq, "<": sympy.Lt, ">": sympy.Gt}
+_RELATIONS |= {"<=": sympy.Le, "≤": sympy.Le, ">=": sympy.Ge, "≥": sympy.Ge}
+_SUPERSCRIPTS = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
+_ALIASES = {"ln": "log", "int": "integral", "e": "exp", "lap": "laplacian", "d": "diff"}
+
+
+@dataclass(frozen=True)
+class Abbreviation:
+    """`let f(t) = body`, with the names that were visible where it stands."""
+
+    parameters: tuple[str, ...]
+    body: Tree
+    scope: Scope
+
+
+class Evaluator:
+    """Evaluates trees, and remembers where each value first appeared."""
+
+    def __init__(self, source: Source, resolve: Callable[[str], Path] = Path) -> None:
+        self.source = source
+        self.scope: Scope = ChainMap()
+        self.places: dict[object, Location] = {}
+        self._resolve = resolve
+        self._sizes = sizes.Sizes()
+        self._steps = self._depth = 0
+
+    @contextmanager
+    def at(self, node: Tree | Token) -> Iterator[None]:
+        """Blame this node for a refusal that has no place yet."""
+        try:
+            yield
+        except InputError as error:
+            error.location = error.location or self.source.place(node)
+            raise
+
+    def remember(self, value: object, node: Tree | Token) -> None:
+        if value not in self.places:
+            self.places[value] = self.source.place(node)
+
+    def value(self, node: Any, scope: Scope | None = None) -> Any:
+        self._steps += 1
+        self._depth += 1
+        try:
+            if self._steps > limits.EVALUATION_STEPS or self._depth > 2 * limits.NESTING:
+                raise TooLarge(
+                    "this expression nests or expands beyond the limit",
+                    "Use fewer levels of abbreviations and operators.",
+                )
+            result = getattr(self, f"_{node.data}")(
+                self.scope if scope is None else scope, *node.children
+            )
+            self._sizes.check(result)
+        except InputError as error:
+            error.location = error.location or self.source.place(node)
+            raise
+        finally:
+            self._depth -= 1
+        if isinstance(result, sympy.Basic | Domain):
+            self.remember(result, node)
+        return result
+
+    def method(self, stage: methods.Stage, node: Any) -> methods.Method:
+        name, *arguments = node.children
+        with self.at(name):
+            kind = methods.find(stage, str(name))
+        known, options, where = kind.options(), {}, {}
+        listed = f"Its options are {', '.join(known)}." if known else "It takes no options."
+        for argument in arguments:
+            with self.at(argument):
+                if argument.data != "assignment":
+                    raise InputError(f"the options of {name} are written name = value", listed)
+                key, _, given = argument.children
+                if key not in known or key in options:
+                    fault = "is given twice" if key in options else "does not exist"
+                    hint = "" if key in options else did_you_mean(key, known)
+                    raise InputError(f'the option "{key}" of {name} {fault}', hint + listed)
+            bare = str(given.children[0]) if given.data == "name" else None
+            if bare and (bare.lower() in known[key] or (known[key] and bare not in self.scope)):
+                options[str(key)] = bare.lower()
+            else:
+                options[str(key)] = self.value(given)
+            where[str(key)] = given
+        try:
+            method = kind(**options)
+        except InputError as error:
+            error.location = self.source.place(where.get(str(error.about), node))
+            raise
+        self.remember(method, node)
+        return method
+
+    def _lookup(self, scope: Scope, name: Token) -> Any:
+        found = scope.get(name, words().get(name))
+        if found is None:
+            hint = did_you_mean(_ALIASES.get(name, name), [*words(), *scope])
+            raise InputError(
+                f'the name "{name}" is unknown',
+                f"{hint}Declare it on an earlier line, with param, let, variable or field.",
+            )
+        return found
+
+    def _number(self, _: Scope, digits: Token) -> sympy.Expr:
+        return sizes.number(str(digits))
+
+    def _string(self, _: Scope, text: Token) -> Path:
+        return self._resolve(self.source.spelling(text)[1:-1])
+
+    def _name(self, scope: Scope, name: Token) -> Any:
+        found = self._lookup(scope, name)
+        if isinstance(found, Abbreviation) or inspect.isfunction(found):
+            raise InputError(f'"{name}" is a function', f"Call it, as in {name}(...).")
+        return found
+
+    def _tuple(self, scope: Scope, *items: Tree) -> tuple[Any, ...]:
+        return tuple(self.value(item, scope) for item in items)
+
+    def _vector(self, scope: Scope, *items: Tree) -> Vector:
+        return Vector(self._tuple(scope, *items))
+
+    def _operand(self, scope: Scope, node: Tree) -> Any:
+        found = self.value(node, scope)
+        if isinstance(found, sympy.Expr):
+            return found
+        with self.at(node):
+            return operand(found)
+
+    def _signed(self, scope: Scope, sign: Token, node: Tree) -> Any:
+        found = self._operand(scope, node)
+        return -found if sign == "-" else found
+
+    def _sum(self, scope: Scope, first: Tree, *rest: Any) -> Any:
+        terms = [self._operand(scope, first)]
+        terms += [self._signed(scope, *pair) for pair in zip(rest[::2], rest[1::2], strict=True)]
+        if any(isinstance(term, Vector) for term in terms):
+            return sum(terms[1:], terms[0])
+        return sympy.Add(*terms)
+
+    def _product(self, scope: Scope, first: Tree, *rest: Any) -> Any:
+        result = self._operand(scope, first)
+        for symbol, node in zip(rest[::2], rest[1::2], strict=True):
+            factor = self._operand(scope, node)
+            result = result * (factor if symbol == "*" else 1 / scalar(factor, "a divisor"))
+            self._sizes.check(result)
+        return result
+
+    def _power(self, scope: Scope, base: Tree, exponent: Tree) -> sympy.Expr:
+        return sizes.power(
+            scalar(self.value(base, scope), "the base of a power"),
+            scalar(self.value(exponent, scope), "an exponent"),
+        )
+
+    def _superscript(self, scope: Scope, base: Tree, digits: Token) -> sympy.Expr:
+        exponent = sizes.number(digits.translate(_SUPERSCRIPTS))
+        return sizes.power(scalar(self.value(base, scope), "the base of a power"), exponent)
+
+    def _primed(self, scope: Scope, node: Tree, primes: Token) -> sympy.Expr:
+        function = scalar(self.value(node, scope))
+        coordinates = function.atoms(Coordinate)
+        if len(coordinates) != 1 or next(iter(coordinates)).domain.dimension != 1:
+            raise InputError(
+                "a prime needs a function on a one-dimensional domain", "Write diff(u, x)."
+            )
+        return functions.diff(function, coordinates.pop(), len(primes))
+
+    def _relation(self, scope: Scope, *parts: Any) -> Any:
+        if len(parts) == 1:
+            return self.value(parts[0], scope)
+        sides = [self._operand(scope, node) for node in parts[::2]]
+        links = []
+        for (left, right), symbol in zip(itertools.pairwise(sides), parts[1::2], strict=True):
+            links += [_RELATIONS[symbol](a, b, evaluate=False) for a, b in _entrywise(left, right)]
+        return sympy.And(*links, evaluate=False) if len(links) != 1 else links[0]
+
+    def _all_of(self, scope: Scope, *parts: Tree) -> Any:
+        return sympy.And(*map(functions.condition, self._tuple(scope, *parts)))
+
+    def _any_of(self, scope: Scope, *parts: Tree) -> Any:
+        return sympy.Or(*map(functions.condition, self._tuple(scope, *parts)))
+
+    def _call(self, scope: Scope, name: Token, *nodes: Any) -> Any:
+        function = self._lookup(scope, name)
+        arguments, options = self._arguments(scope, nodes)
+        if isinstance(function, Abbreviation):
+            if options or len(arguments) != len(function.parameters):
+                wanted = ", ".join(function.parameters)
+                raise InputError(f"wrong arguments for {name}", f"Write {name}({wanted}).")
+            bound = dict(zip(function.parameters, arguments, strict=True))
+            return self.value(function.body, function.scope.new_child(bound))
+        if isinstance(function, Field) and tuple(arguments) == function.args and not options:
+            return function
+        if not inspect.isfunction(function):
+            remedy = f"For a product, write {name}*(...)."
+            if isinstance(function, Field):
+                remedy = f'{remedy} For a boundary value, write "boundary {name} = ... where ...".'
+            raise InputError(f'"{name}" is not a function', remedy)
+        _check_call(name, function, arguments, options)
+        return function(*arguments, **options)
+
+    def _arguments(self, scope: Scope, nodes: Any) -> tuple[list[Any], dict[str, Any]]:
+        # `s in interval(a, b)` binds s in the other arguments, also the earlier ones.
+        bound = {}
+        for binder in (node for node in nodes if node.data == "binder"):
+            name, domain = binder.children
+            with self.at(binder):
+                (bound[str(name)],) = self.domain(domain, [name], scope).coordinates
+        scope = scope.new_child(bound) if bound else scope
+        arguments, options = [], {}
+        for node in nodes:
+            if node.data == "binder":
+                arguments.append(bound[node.children[0]])
+            elif node.data != "assignment":
+                arguments.append(self.value(node, scope))
+            elif (key := str(node.children[0])) in options:
+                raise InputError(f"{key} is given twice", "Remove one.", self.source.place(node))
+            else:
+                options[key] = self.value(node.children[-1], scope)
+        return arguments, options
+
+    def domain(self, node: Tree, names: list[Token], scope: Scope | None = None) -> Domain:
+        found = self.value(node, scope)
+        if not isinstance(found, Domain):
+            raise InputError(f"{brief(found)} is not a domain", "Give one such as interval(0, 1).")
+        return found.named(*map(str, names))
+
+
+def _entrywise(left: Any, right: Any) -> list[tuple[sympy.Expr, sympy.Expr]]:
+    """The scalar comparisons in one. A scalar is compared with every entry of a vector."""
+    if isinstance(left, Vector):
+        both = left.beside(right if isinstance(right, Vector) else [right] * len(left))
+        return [(scalar(a), scalar(b)) for a, b in both]
+    return (
+        [(a, b) for b, a in _entrywise(right, left)]
+        if isinstance(right, Vector)
+        else [(left, right)]
+    )
+
+
+def _check_call(
+    name: str, function: Callable[..., Any], arguments: list[Any], options: Mapping[str, Any]
+) -> None:
+    signature = inspect.signature(function)
+    try:
+        signature.bind(*arguments, **options)
+    except TypeError as error:
+        unknown = [key for key in options if key not in signature.parameters]
+        cause = f'it has no option "{unknown[0]}"' if unknown else str(error)
+        hint = did_you_mean(unknown[0], signature.parameters) if unknown else ""
+        usage = f"{hint}Write {name}({', '.join(signature.parameters)})."
+        raise InputError(f"wrong arguments for {name}: {cause}", usage) from None

@@ -1,0 +1,83 @@
+"""Keeping what a file builds within the limits, before SymPy spends time on it."""
+
+import math
+from typing import Any
+
+import sympy
+
+from minorant import limits
+from minorant.errors import InputError, TooLarge, brief
+from minorant.model.expressions import Vector
+
+_TOO_LARGE = f"Rescale the problem: the limit is {limits.MAGNITUDE:g}, and 6,000 exact digits."
+
+
+def number(text: str) -> sympy.Rational:
+    """A decimal literal as an exact rational."""
+    digits, _, exponent = text.lower().partition("e")
+    if len(digits) > 1000 or len(exponent) > 5 or abs(int(exponent or 0)) > 1000:
+        raise TooLarge(f"the number {brief(text)} is too large or too long", _TOO_LARGE)
+    whole, _, fraction = digits.partition(".")
+    return int(whole + fraction) * sympy.Integer(10) ** (int(exponent or 0) - len(fraction))
+
+
+def power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
+    """SymPy raises numeric factors to a power at once, so estimate their size first."""
+    bits = max((_bits(n) for n in base.atoms(sympy.Rational)), default=1)
+    reach = max((abs(n) for n in exponent.atoms(sympy.Rational)), default=0)
+    if exponent.is_number:
+        reach = max(reach, abs(exponent))
+    if bits * reach > limits.NUMBER_BITS:
+        raise TooLarge("this power is too large", _TOO_LARGE)
+    return base**exponent
+
+
+def _bits(rational: sympy.Rational) -> int:
+    return max(rational.p.bit_length(), rational.q.bit_length())
+
+
+class Sizes:
+    """Measures expressions as trees, in time that is linear in their shared structure."""
+
+    def __init__(self) -> None:
+        self._seen: dict[Any, tuple[int, int]] = {}
+
+    def check(self, value: Any) -> None:
+        if isinstance(value, sympy.Basic | Vector | tuple):
+            self._measure(value)
+
+    def _measure(self, node: Any) -> tuple[int, int]:
+        """The number of nodes, and the depth."""
+        if (known := self._seen.get(node)) is not None:
+            return known
+        parts = node if isinstance(node, Vector | tuple) else getattr(node, "args", ())
+        below = [self._measure(part) for part in parts]
+        size = 1 + sum(nodes for nodes, _ in below)
+        depth = 1 + max((levels for _, levels in below), default=0)
+        if size > limits.EXPRESSION_NODES or depth > limits.NESTING:
+            raise TooLarge(
+                "with its abbreviations written out, this expression is too large or too deep",
+                f"The limits are {limits.EXPRESSION_NODES:,} terms and {limits.NESTING} levels.",
+            )
+        if isinstance(node, sympy.Expr) and (node.is_number or node is sympy.nan):
+            _check_number(node, size)
+        self._seen[node] = size, depth
+        return size, depth
+
+
+def _check_number(value: sympy.Expr, size: int) -> None:
+    if (value.is_Rational and _bits(value) > limits.NUMBER_BITS) or size > limits.CONSTANT_NODES:
+        raise TooLarge("this number is too large or too long", _TOO_LARGE)
+    try:
+        approximate = float(value)
+    except TypeError:
+        approximate = math.nan
+    except OverflowError:
+        approximate = math.inf
+    if math.isnan(approximate):
+        raise InputError(
+            "this is not a finite real number",
+            "Look for a division by zero, or a root or logarithm of a negative number.",
+        )
+    if abs(approximate) > limits.MAGNITUDE:
+        raise TooLarge("this number is too large", _TOO_LARGE)

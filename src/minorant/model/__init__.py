@@ -1,0 +1,1 @@
+"""What users declare: domains, unknowns, functionals and constraints, as SymPy objects."""

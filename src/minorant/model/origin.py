@@ -1,0 +1,42 @@
+"""Where a declaration came from, so that later stages can point into its text."""
+
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import sympy
+
+from minorant.errors import InputError, Location
+from minorant.model.jets import without_jets
+
+
+@dataclass(frozen=True)
+class Origin:
+    """A problem file as it was read.
+
+    `places` holds where each expression, constraint, condition, domain and method first
+    appeared. `overrides` are the parameters that were set from outside, and `files` the data
+    files by the names that the text gives them.
+    """
+
+    source: str
+    text: str
+    overrides: Mapping[str, sympy.Expr]
+    parameters: Mapping[str, sympy.Expr]
+    files: Mapping[str, Path]
+    places: Mapping[object, Location]
+
+
+@contextmanager
+def pointing_into(origin: Origin | None, *fallbacks: object) -> Iterator[None]:
+    """Give a refusal the place of what it is about, or else of the first fallback that has one."""
+    try:
+        yield
+    except InputError as error:
+        if origin and not error.location:
+            about = error.about
+            about = without_jets(about) if isinstance(about, sympy.Basic) else about
+            places = (origin.places.get(thing) for thing in (about, *fallbacks))
+            error.location = next(filter(None, places), Location(origin.source))
+        raise

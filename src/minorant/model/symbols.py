@@ -1,0 +1,32 @@
+"""SymPy symbols that know what they stand for."""
+
+import hashlib
+from typing import Any, Self
+
+import sympy
+
+from minorant.errors import InputError
+
+
+def checked_name(name: Any) -> str:
+    if not isinstance(name, str) or not name.isidentifier():
+        raise InputError(f"{name!r} cannot be a name", "Use letters, digits and underscores.")
+    return name
+
+
+class Tagged(sympy.Symbol):
+    """A real symbol with data attached. Two are equal if class, name and `repr(tag)` are."""
+
+    __slots__ = ("_digest", "tag")
+
+    def __new__(cls, name: str, tag: Any = None) -> Self:
+        symbol = sympy.Symbol.__xnew__(cls, checked_name(name), real=True)
+        symbol.tag = tag
+        symbol._digest = hashlib.sha256(repr(tag).encode()).hexdigest()
+        return symbol
+
+    def _hashable_content(self) -> tuple[Any, ...]:
+        return (*super()._hashable_content(), self._digest)
+
+    def __getnewargs_ex__(self) -> tuple[tuple[Any, ...], dict[str, Any]]:
+        return (self.name, self.tag), {}

@@ -1,0 +1,26 @@
+"""The built-in names of the language. Each is the very function that Python users call."""
+
+from collections.abc import Callable, Mapping
+from typing import Any, TypeVar
+
+import sympy
+
+from minorant import methods
+
+F = TypeVar("F", bound=Callable[..., Any])
+_words: dict[str, Any] = {"pi": sympy.pi, "π": sympy.pi}
+
+
+def word(function: F) -> F:
+    """Offer a function in problem files, under its own name less any trailing underscore.
+
+    It is called with SymPy expressions, a `Vector` for `[...]`, a tuple for `(..., ...)`, a
+    `Path` for a string, and a coordinate for `s in interval(a, b)`.
+    """
+    _words[function.__name__.rstrip("_")] = function
+    return function
+
+
+def words() -> Mapping[str, Any]:
+    methods.load()
+    return _words

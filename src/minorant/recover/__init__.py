@@ -1,0 +1,1 @@
+"""Relaxed solution to candidate."""

@@ -1,0 +1,1 @@
+"""Form to convex program, each with the check of its certificate."""

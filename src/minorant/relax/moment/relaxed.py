@@ -1,0 +1,261 @@
+"""One moment relaxation: built, solved and checked."""
+
+import dataclasses
+import functools
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from minorant import memory
+from minorant.arrays import Floats, Integers
+from minorant.errors import InputError, TooLarge
+from minorant.findings import Findings
+from minorant.forms.enclosure import enclose
+from minorant.forms.polynomial import PolynomialForm
+from minorant.relax.base import Bound, Certificate, Outcome, Relaxed
+from minorant.relax.moment import blocks, certificate, cost, splitting
+from minorant.relax.moment.cliques import clique_tree
+from minorant.relax.moment.moments import MomentOutcome, Moments
+from minorant.relax.moment.scaling import Scaling, choose_scaling
+from minorant.solvers.interior import Stop
+from minorant.solvers.semidefinite import builtin
+from minorant.solvers.semidefinite.program import Iterate, Program, Run
+from minorant.solvers.settings import BUILTIN, Settings
+
+if TYPE_CHECKING:
+    import cvxpy
+
+    from minorant.relax.moment.method import Moment
+
+# Without a time limit, `order = auto` has a budget in work, so that results are repeatable.
+_AUTO_FLOPS = 3e10
+_AUTO_RISES = 3
+_FLOPS_PER_SECOND = 5e8  # of one iteration's work, for each second of a whole solve
+_SMALLER = "Lower the order, or use fewer cells or sparsity = elements or terms."
+
+
+@dataclass(frozen=True)
+class MomentDetails:
+    order: int
+    cliques: int
+    largest_clique: int
+    running_intersection: bool
+    sign_symmetry: bool
+    moments: int
+    blocks: int
+    largest_block: int
+
+
+class MomentRelaxed(Relaxed):
+    """A certificate is (weight, centre, scale, multipliers, one array of duals for each batch).
+
+    The weight of the objective is 1 for a bound, and 0 for a proof of infeasibility.
+    """
+
+    method: "Moment"
+
+    def __init__(
+        self,
+        method: "Moment",
+        form: PolynomialForm,
+        cliques: Integers,
+        automatic: bool,
+        scaling: Scaling | None = None,
+    ) -> None:
+        self.method, self.form, self.cliques, self._automatic = method, form, cliques, automatic
+        self.order = int(method.order)
+        self._codes = splitting.sign_classes(form)
+        self._cost = self._estimate(self.order)
+        split = method.sparsity == "terms" or len(np.unique(self._codes)) > 2
+        what = f"moment at order {self.order}, with cliques of up to {cliques.shape[1]:,} unknowns,"
+        memory.require(self._cost.planning if split else self._cost.memory, what, _SMALLER)
+        self.box = enclose(form)
+        self._empty = bool((self.box[0] > self.box[1]).any())
+        if self._empty:
+            scaling = Scaling(np.zeros(form.size), np.ones(form.size))
+        self.scaling = scaling or choose_scaling(form, *self.box, self._codes[:-1] == 0)
+        scaled = self.scaling.apply(form)
+        self.scale = float(min(scaled.objective.largest[0], form.objective.largest[0])) or 1.0
+        planned = splitting.by_sign(blocks.plan(scaled, cliques, self.order), self._codes)
+        if method.closure and method.steps:
+            planned = splitting.by_terms(planned, method.closure, method.steps)
+        bounded = np.isfinite(self.box[1] - self.box[0]).all()
+        self.assembled = blocks.assemble(planned) if bounded else splitting.pruned(planned)
+        self._whole = method.sparsity != "terms" and self.assembled.blocks is planned.blocks
+        self._checked: tuple[Certificate, Bound] | None = None
+
+    def _estimate(self, order: int) -> cost.Cost:
+        limited = (
+            bool(self.form.inequalities) or np.isfinite(self.form.upper - self.form.lower).any()
+        )
+        return cost.estimate(self.cliques, order, bool(limited), bool(self._codes.any()))
+
+    @property
+    def program(self) -> Program:
+        return self.assembled.program
+
+    @functools.cached_property
+    def cvxpy(self) -> "cvxpy.Problem":
+        from minorant.solvers.semidefinite import external  # CVXPY is slow to import
+
+        return external.moment_form(self.program).problem
+
+    def describe(self) -> str:
+        size = f"{len(self.cliques):,} cliques of up to {self.cliques.shape[1]:,} unknowns"
+        return f"{size}; {self.program.describe()}"
+
+    def memory(self) -> float:
+        return self._cost.memory
+
+    def solve(self, settings: Settings) -> Outcome:
+        if self._empty:
+            return Outcome(certificate=())
+        if self._lacks_moments():
+            return Outcome(trouble="The relaxation is unbounded, and the problem may be too.")
+        if settings.solver == BUILTIN:
+            return self.outcome(builtin.solve(self.program, settings))
+        from minorant.solvers.semidefinite import external
+
+        return self.outcome(external.solve(self.program, settings))
+
+    def _lacks_moments(self) -> bool:
+        """Whether the objective has a monomial that nothing constrains."""
+        free = self.program.cost != 0
+        for matrix in (self.program.equalities, *(batch.matrix for batch in self.program.batches)):
+            free[matrix.indices] = False
+        return bool(free[1:].any()) and not np.isfinite(self.box[1] - self.box[0]).all()
+
+    def outcome(self, run: Run) -> Outcome:
+        """The best certificate among a solver's iterates, and the moments of the most accurate."""
+        accurate = min(run.snapshots, key=lambda snapshot: snapshot.error, default=None)
+        converged = accurate is not None and accurate.error <= 1e-6
+        trouble = "" if converged else f"The solver {run.stop.value}."
+        if run.snapshots and not converged:
+            ray = self._certificate(0.0, run.snapshots[-1].unpack())
+            if self.check(ray).value == math.inf:
+                return Outcome(certificate=ray, iterations=run.iterations)
+        if run.stop is Stop.INFEASIBLE:
+            return Outcome(estimate=math.inf, iterations=run.iterations, trouble=trouble)
+        if accurate is None or run.stop is Stop.UNBOUNDED:
+            return Outcome(iterations=run.iterations, trouble=trouble)
+        best, checked = -math.inf, None
+        for snapshot in sorted(run.snapshots, key=lambda snapshot: -snapshot.promise):
+            if checked is None or snapshot.promise > best + 1e-9 * abs(best) or best == -math.inf:
+                value = self.check(self._certificate(1.0, snapshot.unpack())).value
+                if checked is None or (value is not None and value > best):
+                    best, checked = -math.inf if value is None else value, self._checked
+        self._checked, y = checked, accurate.unpack().y
+        assert checked is not None
+        order, _ = self._tree
+        moments = Moments(
+            self.assembled.monomials, y, self.cliques[order], self.order, self.scaling, self._whole
+        )
+        estimate = float(self.program.cost @ y)
+        estimate -= 3 * accurate.error * max(abs(estimate), 1e-3 * np.abs(self.program.cost).max())
+        return MomentOutcome(
+            certificate=checked[0],
+            point=moments.unscaled(moments.means()),
+            # Solvers also "converge" on an unbounded relaxation, but only with enormous moments.
+            estimate=estimate if converged and np.abs(y).max() < 1e7 else None,
+            iterations=run.iterations,
+            trouble=trouble,
+            moments=moments,
+        )
+
+    def _certificate(self, weight: float, found: Iterate) -> Certificate:
+        head = np.array([weight]), self.scaling.centre, self.scaling.scale
+        return (*head, found.multipliers, *found.duals)
+
+    def check(self, certificate: Certificate) -> Bound:
+        if self._checked is None or self._checked[0] is not certificate:
+            self._checked = certificate, self._check(certificate)
+        return self._checked[1]
+
+    def _check(self, arrays: Certificate) -> Bound:
+        if self._empty:
+            return Bound(math.inf)
+        if not all(
+            np.isfinite(array).all() and np.abs(array).max(initial=0) < 1e140 for array in arrays
+        ):
+            return Bound(None, reason="The solver's dual is not finite.")
+        own = self.for_certificate(arrays)
+        (weight,), _, _, multipliers, *duals = arrays
+
+        cancelled = own.scaling.cancellation(self.form)
+
+        def on(lower: Floats, upper: Floats) -> float:
+            box = own.scaling.box(lower, upper)
+            return certificate.lower_bound(
+                own.assembled, cancelled, weight, duals, multipliers, *box
+            )
+
+        bound = on(*self.box)
+        if weight == 0:
+            return Bound(math.inf if bound > 0 else None, reason="The ray proves nothing.")
+        if bound == -math.inf:
+            # Points above a level obey any bound below it, and the others may lie in a box.
+            guess = on(
+                own.scaling.centre - own.scaling.scale, own.scaling.centre + own.scaling.scale
+            )
+            level = guess + abs(guess) + self.scale
+            lower, upper = enclose(self.form, level) if math.isfinite(level) else self.box
+            bound = level if (lower > upper).any() else min(level, on(lower, upper))
+        if bound > -math.inf:
+            return Bound(bound)
+        return Bound(
+            None,
+            reason="The certificate cannot be checked while an unknown has no limits. Add some, "
+            'as in "subject to -10 <= a <= 10".',
+        )
+
+    def for_certificate(self, arrays: Certificate) -> "MomentRelaxed":
+        """This relaxation in the scaling that a certificate was made for, which must fit it."""
+        wanted: list[tuple[int, ...]] = [(1,), (self.form.size,), (self.form.size,)]
+        if [a.shape for a in arrays[:3]] == wanted and arrays[0][0] in (0, 1):
+            scaling, own = Scaling(arrays[1], arrays[2]), self
+            if (np.frexp(scaling.scale)[0] == 0.5).all():
+                if not np.array_equal(arrays[1:3], [self.scaling.centre, self.scaling.scale]):
+                    own = MomentRelaxed(self.method, self.form, self.cliques, False, scaling)
+                wanted.append((own.program.equalities.shape[0],))
+                wanted += [(len(b), b.side, b.side) for b in own.program.batches]
+                if [array.shape for array in arrays] == wanted:
+                    return own
+        raise InputError("the certificate does not fit this relaxation", "Solve the problem again.")
+
+    @functools.cached_property
+    def _tree(self) -> tuple[Integers, bool]:
+        if not self.cliques.size:
+            return np.arange(len(self.cliques)), True
+        return clique_tree(self.cliques, self.form.size)
+
+    def examine(self, outcome: Outcome, point: Floats | None) -> Findings:
+        batches = self.program.batches
+        details = MomentDetails(
+            order=self.order,
+            cliques=len(self.cliques),
+            largest_clique=self.cliques.shape[1],
+            running_intersection=self._tree[1],
+            sign_symmetry=bool(self._codes.any()),
+            moments=len(self.program.cost) - 1,
+            blocks=sum(map(len, batches)),
+            largest_block=max((batch.side for batch in batches), default=0),
+        )
+        return Findings((details,))
+
+    def stronger(self, settings: Settings) -> "MomentRelaxed | None":
+        order, timed = self.order + 1, settings.time_limit is not None
+        budget = settings.remaining * _FLOPS_PER_SECOND if timed else _AUTO_FLOPS
+        risen = order - max(1, math.ceil(self.form.degree / 2))
+        if (
+            not self._automatic
+            or risen > _AUTO_RISES * (1 + timed)
+            or self._estimate(order).flops > budget
+        ):
+            return None
+        method = dataclasses.replace(self.method, order=order)
+        try:
+            return MomentRelaxed(method, self.form, self.cliques, True, self.scaling)
+        except TooLarge:
+            return None

@@ -1,0 +1,80 @@
+"""A change of variables that brings the likely solution to about unit size."""
+
+import dataclasses
+from dataclasses import dataclass
+
+import numpy as np
+
+from minorant.arrays import EPSILON, Floats
+from minorant.forms.polynomial import Inequalities, PolynomialForm
+from minorant.forms.polynomials import Polynomials
+from minorant.local.newton import FAR
+from minorant.local.survey import survey
+
+
+@dataclass(frozen=True, eq=False)
+class Scaling:
+    """x = centre + scale * z. The scales are powers of two, which costs no rounding."""
+
+    centre: Floats
+    scale: Floats
+
+    def box(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
+        """A box in z that holds the given one in x."""
+        low, high = (lower - self.centre) / self.scale, (upper - self.centre) / self.scale
+        moved = self.centre != 0
+        reach = np.where(moved, 2 * EPSILON, 0)
+        return low * (1 - reach * np.sign(low)), high * (1 + reach * np.sign(high))
+
+    def apply(self, form: PolynomialForm) -> PolynomialForm:
+        def moved(part: Polynomials) -> Polynomials:
+            return part.substituted(self.centre, self.scale)
+
+        lower, upper = self.box(form.lower, form.upper)
+        return dataclasses.replace(
+            form,
+            objective=moved(form.objective),
+            equalities=moved(form.equalities),
+            inequalities=tuple(Inequalities(p.side, moved(p.entries)) for p in form.inequalities),
+            lower=lower,
+            upper=upper,
+        )
+
+    def cancellation(self, form: PolynomialForm) -> tuple[float, float]:
+        """What centring cancels, and so exposes to rounding.
+
+        The first number is the size of the objective's cancelled terms. The second is the largest
+        ratio of a constraint's cancelled terms to those that remain.
+        """
+        if not self.centre.any():
+            return 0.0, 0.0
+        ratios, lost = [0.0], []
+        for part in form.polynomials():
+            left = part.substituted(self.centre, self.scale).magnitudes(np.ones(form.size))
+            lost.append(part.magnitudes(np.abs(self.centre) + self.scale) - left)
+            if part is not form.objective:
+                ratios += list(lost[-1][left > 0] / left[left > 0])
+        return max(float(lost[0][0]), 0.0), float(max(ratios))
+
+
+def choose_scaling(form: PolynomialForm, lower: Floats, upper: Floats, movable: Floats) -> Scaling:
+    """Scale by the box where that is small, and by a local solution where it is loose.
+
+    `lower` and `upper` enclose the feasible set. A variable is centred only if it is `movable`
+    (centring would hide a sign symmetry) and its box is far from the origin for its width.
+    """
+    with np.errstate(invalid="ignore"):
+        middle, width = (lower + upper) / 2, upper - lower
+        centre = np.where(np.isfinite(middle) & (np.abs(middle) > width) & movable, middle, 0.0)
+    radius = np.maximum(np.abs(lower - centre), np.abs(upper - centre))
+    likely = np.ones(form.size)
+    if (radius > 2).any():
+        kinds = np.arange(form.size) if form.kinds is None else form.kinds
+        found = survey(form, (1, -1))
+        if found and np.abs(found[0]).max() < FAR:
+            largest = np.zeros(kinds.max() + 1)
+            np.maximum.at(largest, kinds, np.abs(found[0] - centre))
+            likely = np.maximum(largest[kinds], 1)
+    size = np.where(radius > 0, np.minimum(likely, radius), 1)
+    size = np.maximum(size, 1e-6 * np.abs(centre))
+    return Scaling(centre, 2.0 ** np.ceil(np.log2(size) - 0.25))

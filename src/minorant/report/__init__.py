@@ -1,0 +1,1 @@
+"""Results as objects, text, JSON and plots."""

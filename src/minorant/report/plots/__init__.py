@@ -1,0 +1,1 @@
+"""Figures, drawn from the data of a result alone, so that a stored one can be redrawn."""

@@ -1,0 +1,94 @@
+"""The result of a solve. Its attributes are the keys of its JSON."""
+
+import json
+import os
+from dataclasses import astuple, dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, Literal
+
+from minorant.arrays import Floats
+from minorant.errors import InputError
+from minorant.files import replacing
+from minorant.model.declaration import Declaration, Sense
+from minorant.report import text
+from minorant.report.plain import Record, plain
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FORMAT = 1
+Status = Literal[
+    "optimal", "gap", "no_bound", "no_candidate", "infeasible", "failed", "not_applicable"
+]
+
+
+@dataclass(frozen=True)
+class Methods:
+    """What ran, as a problem file would spell it. `chosen` lists the stages left open."""
+
+    discretize: str | None
+    relax: str | None
+    recover: str | None
+    solver: str
+    chosen: tuple[str, ...] = ()
+
+
+@dataclass(frozen=True)
+class Timings:
+    """Seconds. Checking the certificate counts as solving."""
+
+    discretize: float = 0.0
+    relax: float = 0.0
+    solve: float = 0.0
+    recover: float = 0.0
+
+    def __add__(self, other: "Timings") -> "Timings":
+        return Timings(*map(sum, zip(astuple(self), astuple(other), strict=True)))
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Result:
+    """A candidate, a bound and the gap between them. docs/results.md defines each attribute."""
+
+    format: int = FORMAT
+    sense: Sense
+    status: Status
+    reason: str | None = None
+    value: float | None = None
+    bound: float | None = None
+    continuum_bound: float | None = None
+    gap: float | None = None
+    rigor: Literal["estimate", "checked", "proved"] | None = None
+    solution: Record = field(default_factory=lambda: Record({}))
+    details: Record = field(default_factory=lambda: Record({}))
+    methods: Methods
+    timings: Timings = field(default_factory=Timings)
+    warnings: tuple[str, ...] = ()
+    _problem: Declaration | None = field(default=None, metadata={"stored": False})
+    _certificate: tuple[Floats, ...] | None = field(default=None, metadata={"stored": False})
+
+    def __getitem__(self, unknown: Any) -> Any:
+        """The candidate's part for an unknown, or for its name."""
+        name = getattr(unknown, "name", unknown)
+        if name not in self.solution:
+            if not self.solution:
+                raise InputError("this result has no candidate", self.reason or "")
+            raise InputError(f"there is no unknown {name}", f"Use {', '.join(self.solution)}.")
+        return self.solution[name]
+
+    def __repr__(self) -> str:
+        return text.summary(self)
+
+    def to_json(self) -> str:
+        return json.dumps(plain(self), allow_nan=False)
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the result to a file, whole or not at all."""
+        with replacing(Path(path)) as scratch:
+            scratch.write_text(self.to_json() + "\n", encoding="utf-8")
+
+    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
+        """Draw the candidate, and write the figure to `path` if one is given."""
+        from minorant.report.plots import figure  # Matplotlib is slow to import
+
+        return figure.draw(self, None if path is None else Path(path))

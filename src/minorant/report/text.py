@@ -1,0 +1,85 @@
+"""A result as a readable summary."""
+
+import decimal
+import textwrap
+from collections.abc import Iterable
+from typing import TYPE_CHECKING, Any
+
+from minorant.report.plain import plain
+from minorant.solution import ChainSolution, FieldSolution, MeasureSolution
+
+if TYPE_CHECKING:
+    from minorant.report.result import Result
+
+_DIGITS = 10
+_LISTED = 12
+_RIGOR = {"estimate": "AN ESTIMATE, NOT CHECKED", "checked": "checked", "proved": "proved"}
+
+
+def rounded_outward(bound: float, sense: str, digits: int = _DIGITS) -> str:
+    """A bound in decimals, rounded so that the printed number is still a bound."""
+    rounding = decimal.ROUND_FLOOR if sense == "minimize" else decimal.ROUND_CEILING
+    return f"{float(decimal.Context(digits, rounding).create_decimal(bound)):.{digits}g}"
+
+
+def table(rows: Iterable[tuple[str, str]]) -> str:
+    """Labels in one column, and their wrapped texts in another."""
+    lines = (
+        textwrap.fill(text, 100, initial_indent=f"{label:<17}", subsequent_indent=" " * 17)
+        for label, text in rows
+    )
+    return "\n".join(lines)
+
+
+def summary(result: "Result") -> str:
+    rows = [("status", result.status + (f": {result.reason}" if result.reason else ""))]
+    if result.value is not None:
+        rows.append(("value", f"{result.value:.{_DIGITS}g}"))
+    side = "lower" if result.sense == "minimize" else "upper"
+    finite = result.methods.discretize == "exact"
+    for label, bound, scope in (
+        ("bound", result.bound, "" if finite else " for the discretized problem"),
+        ("continuum bound", result.continuum_bound, " for the declared problem"),
+    ):
+        if bound is not None:
+            note = f"{side} bound{scope}, {_RIGOR[result.rigor or 'estimate']}"
+            rows.append((label, f"{rounded_outward(bound, result.sense)}  ({note})"))
+    if result.gap is not None:
+        share = f"  ({result.gap / abs(result.value):.1e} of the value)" if result.value else ""
+        closed = "  closed" if result.status == "optimal" else ""
+        rows.append(("gap", f"{result.gap:.2g}{share}{closed}"))
+    names = list(result.solution)
+    rows += [(f"{name} ", _part(result.solution[name])) for name in names[:_LISTED]]
+    rows += [("", f"and {len(names) - _LISTED} more unknowns")] if names[_LISTED:] else []
+    for stage in ("discretize", "relax", "recover"):
+        if method := getattr(result.methods, stage):
+            rows.append((stage, method + ("  (chosen)" if stage in result.methods.chosen else "")))
+    rows.append(("solver", result.methods.solver))
+    if shown := [f"{k}={text}" for k, v in plain(result.details).items() if (text := _detail(v))]:
+        rows.append(("details", ", ".join(shown)))
+    seconds = plain(result.timings)
+    rows.append(("seconds", ", ".join(f"{stage} {time:.2f}" for stage, time in seconds.items())))
+    return table(rows)
+
+
+def _part(part: Any) -> str:
+    if isinstance(part, FieldSolution):
+        values = part.values
+        return f"from {values.min():.6g} to {values.max():.6g} at {len(values):,} points"
+    if isinstance(part, MeasureSolution):
+        return f"mass at {(part.masses > 1e-9).sum():,} of {len(part.masses):,} points"
+    if isinstance(part, ChainSolution):
+        return f"positions of {len(part.positions):,} particles"
+    return f"{part:.{_DIGITS}g}"
+
+
+def _detail(value: Any) -> str:
+    """A detail that fits in a few words, or nothing."""
+    if isinstance(value, float):
+        return f"{value:.8g}"
+    if isinstance(value, list) and value and isinstance(value[0], dict):
+        return f"({len(value)})"
+    if isinstance(value, list) and 0 < len(value) <= 6:
+        items = [_detail(item) for item in value]
+        return f"[{', '.join(items)}]" if all(items) else ""
+    return str(value) if isinstance(value, int | str) and len(str(value)) < 40 else ""

@@ -1,0 +1,1 @@
+"""The CVXPY bridge and the built-in solvers."""

@@ -1,0 +1,149 @@
+"""Solving a CVXPY problem by a named solver, and keeping its last iterate whatever happens.
+
+CVXPY drops the vectors of a solve that stalls, and fills in an objective that is no bound when
+one runs out of time. A certificate needs the opposite: the vectors, and never the objective.
+"""
+
+import copy
+import math
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from types import SimpleNamespace
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from cvxpy.constraints.psd import SvecPSD
+from cvxpy.reductions.solvers import defines
+
+from minorant import progress
+from minorant.errors import InputError, did_you_mean
+from minorant.solvers.interior import Stop
+from minorant.solvers.settings import BUILTIN, Settings
+
+_STOPS = {
+    cp.OPTIMAL: Stop.CONVERGED,
+    cp.INFEASIBLE: Stop.INFEASIBLE,
+    cp.INFEASIBLE_INACCURATE: Stop.INFEASIBLE,
+    cp.UNBOUNDED: Stop.UNBOUNDED,
+    cp.UNBOUNDED_INACCURATE: Stop.UNBOUNDED,
+}
+_DEFAULTS: dict[str, dict[str, Any]] = {
+    "CLARABEL": {"tol_gap_abs": 1e-9, "tol_gap_rel": 1e-9, "tol_feas": 1e-9},
+    "SCS": {"eps_abs": 1e-8, "eps_rel": 1e-8, "max_iters": 20_000},
+}
+_TIME_LIMITS = {"SCS": "time_limit_secs", "GUROBI": "TimeLimit"}
+_TIME_LIMITS |= dict.fromkeys(("CLARABEL", "HIGHS", "OSQP"), "time_limit")
+_NO_MOSEK = 'Install it with: pip install mosek, and put its licence in "~/mosek/mosek.lic".'
+
+
+@dataclass(frozen=True)
+class Report:
+    """How a solve ended. If `has_iterate`, the variables and the duals hold finite values.
+
+    After `Stop.INFEASIBLE` the duals are the solver's ray, where it gives one.
+    """
+
+    stop: Stop
+    has_iterate: bool
+    iterations: int | None
+
+
+def installed() -> list[str]:
+    return [name.lower() for name in defines.INSTALLED_CONIC_SOLVERS]
+
+
+def require_solver(name: str, own: Sequence[str] = (BUILTIN,)) -> None:
+    """Refuse a name that is neither one of `own` nor an installed CVXPY solver."""
+    known = [*own, *(solver.lower() for solver in cp.installed_solvers())]
+    if name in known:
+        return
+    if name == "mosek":
+        raise InputError("MOSEK is not installed", _NO_MOSEK)
+    fault = "is not installed" if name.upper() in defines.SOLVER_MAP_CONIC else "is unknown here"
+    remedy = f"{did_you_mean(name, known)}Choose from {', '.join(known)}."
+    raise InputError(f'the solver "{name}" {fault}', remedy)
+
+
+def takes_batches(name: str) -> bool:
+    """Whether a solver may be given a (count, side, side) semidefinite constraint.
+
+    The others misread one, and call a feasible problem infeasible.
+    """
+    solver = defines.SOLVER_MAP_CONIC.get(name.upper())
+    return solver is not None and SvecPSD in solver.SUPPORTED_CONSTRAINTS
+
+
+def solve(
+    problem: cp.Problem, solver: str, settings: Settings, options: Mapping[str, Any] | None = None
+) -> Report:
+    """Solve with the named CVXPY solver, within the time that is left."""
+    require_solver(solver, ())
+    name = solver.upper()
+    progress.report(f"solving with {name}")
+    chosen = _DEFAULTS.get(name, {}) | dict(options or {})
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")  # they speak of accuracy, which the certificate decides
+        try:
+            data, chain, inverse = problem.get_problem_data(
+                name, canon_backend=cp.SCIPY_CANON_BACKEND, solver_opts=chosen
+            )
+        except cp.SolverError:
+            raise InputError(
+                f"the solver {name} cannot take this kind of convex program",
+                "Use builtin, clarabel or scs.",
+            ) from None
+        raw = _call(chain, problem, data, chosen | _time_options(name, settings))
+        if raw is None:
+            return Report(Stop.STALLED, False, None)
+        solution = chain.solver.invert(raw, inverse[-1])
+        stop = _STOPS.get(solution.status, Stop.STALLED if settings.remaining else Stop.TIME)
+        full = chain.invert(_as_solved(name, raw), inverse)
+    vectors = [*full.primal_vars.values(), *full.dual_vars.values()]
+    usable = bool(full.primal_vars) and all(v is None or np.isfinite(v).all() for v in vectors)
+    if usable:
+        problem.unpack(full)
+    return Report(stop, usable, solution.attr.get("num_iters"))
+
+
+def _time_options(name: str, settings: Settings) -> dict[str, Any]:
+    if math.isinf(settings.remaining):
+        return {}
+    seconds = max(settings.remaining, 1e-3)
+    if name == "MOSEK":
+        return {"mosek_params": {"MSK_DPAR_OPTIMIZER_MAX_TIME": seconds}}
+    if name not in _TIME_LIMITS:
+        raise InputError(f"the solver {name} takes no time limit", "Leave the limit out.")
+    return {_TIME_LIMITS[name]: seconds}
+
+
+def _call(chain: Any, problem: cp.Problem, data: Any, options: dict[str, Any]) -> Any:
+    try:
+        return chain.solve_via_data(problem, data, False, False, options)
+    except (KeyboardInterrupt, MemoryError, SystemExit):
+        raise
+    except BaseException as error:  # Clarabel's panics do not derive from Exception
+        if type(error).__module__.startswith("mosek") and "licen" in str(error).lower():
+            raise InputError(
+                "MOSEK has no valid licence",
+                'Put one in "~/mosek/mosek.lic", or leave --solver out to use the built-in solver.',
+            ) from None
+        if isinstance(error, cp.SolverError | ArithmeticError) or not isinstance(error, Exception):
+            return None
+        raise
+
+
+def _as_solved(name: str, raw: Any) -> Any:
+    """The solver's answer with a status for which CVXPY passes the vectors on."""
+    if name == "CLARABEL":
+        kept = ("x", "z", "s", "obj_val", "solve_time", "iterations")
+        return SimpleNamespace(status="AlmostSolved", **{key: getattr(raw, key) for key in kept})
+    if name == "SCS":
+        if raw["info"]["status"] == "interrupted":
+            raise KeyboardInterrupt
+        solved = copy.copy(raw)
+        solved["info"] = raw["info"] | {"status_val": 2}
+        solved |= {key: np.nan_to_num(raw[key], posinf=0, neginf=0) for key in ("x", "y", "s")}
+        return solved
+    return raw

@@ -1,0 +1,110 @@
+"""Mehrotra's predictor-corrector iteration, shared by the built-in interior-point solvers.
+
+A structure supplies its Newton system and keeps the iterate. "Primal" is the relaxation, which
+is minimized; "dual" is the certificate, whose objective approaches the optimum from below.
+"""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import Enum
+from typing import Protocol, TypeVar
+
+from minorant import progress
+from minorant.solvers.settings import Settings
+
+Direction = TypeVar("Direction")
+
+
+class Stop(Enum):
+    """Why a solver stopped. The value completes the sentence "The solver ..."."""
+
+    CONVERGED = "converged"
+    STALLED = "stopped short of its tolerance"
+    TIME = "reached the time limit"
+    INFEASIBLE = "found the relaxation infeasible"
+    UNBOUNDED = "found the relaxation unbounded"
+
+
+@dataclass(frozen=True)
+class State:
+    """The objectives, the mean complementarity, and the relative residuals of an iterate.
+
+    The gap is judged against the objectives' size, or against `floor` if that is larger.
+    """
+
+    primal: float
+    dual: float
+    mu: float
+    primal_residual: float = 0.0
+    dual_residual: float = 0.0
+    floor: float = 1.0
+
+    @property
+    def error(self) -> float:
+        gap = abs(self.primal - self.dual) / max(abs(self.primal), abs(self.dual), self.floor)
+        return max(gap, self.primal_residual, self.dual_residual)
+
+
+class NewtonSystem(Protocol[Direction]):
+    def state(self) -> State:
+        """Measure the current iterate. It is called once for each, before the others."""
+
+    def factor(self) -> bool:
+        """Prepare to find directions at the current iterate. False if that fails."""
+
+    def direction(self, target: float, predictor: Direction | None) -> Direction:
+        """The step towards complementarity `target`, corrected by the predictor's product."""
+
+    def room(self, direction: Direction) -> tuple[float, float]:
+        """The primal and dual lengths to the cone's boundary; any above 1.2 may be cut to it."""
+
+    def complementarity(self, direction: Direction, primal: float, dual: float) -> float:
+        """What `mu` would be after a step of these lengths."""
+
+    def advance(self, direction: Direction, primal: float, dual: float) -> None: ...
+
+
+@dataclass(frozen=True)
+class Termination:
+    stop: Stop
+    iterations: int
+    error: float  #: the least over all iterates
+
+
+def iterate(
+    system: NewtonSystem[Direction],
+    settings: Settings,
+    observe: Callable[[State], Stop | None],
+    tolerance: float = 1e-9,
+    limit: int = 150,
+) -> Termination:
+    """Run until `tolerance` is met. `observe` sees each iterate, to keep it or to end the run."""
+    best, least_mu, idle, length = math.inf, math.inf, 0, 0.0
+    for iteration in range(limit + 1):
+        state = system.state()
+        if not math.isfinite(state.primal + state.dual + state.mu):
+            break
+        progress.report(f"iteration {iteration}, relative gap and residuals {state.error:.1e}")
+        # Far from the optimum a falling mu is progress. Close to it, only a falling error is.
+        falling = state.error < 0.9 * best or (best > 1e-5 and state.mu < 0.9 * least_mu)
+        idle = 0 if falling else idle + 1
+        best, least_mu = min(best, state.error), min(least_mu, state.mu)
+        stop = observe(state) or (Stop.CONVERGED if state.error <= tolerance else None)
+        if stop or not settings.remaining:
+            return Termination(stop or Stop.TIME, iteration, best)
+        if iteration == limit or idle >= (3 if best < 1e-6 else 15) or not system.factor():
+            break
+        predictor = system.direction(0.0, None)
+        lengths = [min(1.0, room) for room in system.room(predictor)]
+        ratio = min(1.0, max(system.complementarity(predictor, *lengths), 0.0) / state.mu)
+        # After a short step the iterate is badly centred, so centre more and stay further inside.
+        centring = ratio ** max(1.0, 3 * min(lengths) ** 2)
+        corrector = system.direction(centring * state.mu, predictor)
+        fraction = 0.9 + 0.09 * min(length, *lengths)
+        primal, dual = (min(1.0, fraction * room) for room in system.room(corrector))
+        length = min(primal, dual)
+        if not max(primal, dual) > 1e-8:
+            break
+        system.advance(corrector, primal, dual)
+    return Termination(Stop.STALLED, iteration, best)

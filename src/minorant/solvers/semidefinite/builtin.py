@@ -1,0 +1,73 @@
+"""The built-in solver for block semidefinite programs."""
+
+import dataclasses
+
+import numpy as np
+from scipy import sparse
+
+from minorant.solvers import interior
+from minorant.solvers.cholesky.tree import analyse, flops
+from minorant.solvers.interior import State, Stop
+from minorant.solvers.semidefinite.layout import Layout
+from minorant.solvers.semidefinite.program import Batch, Iterate, Program, Run, Snapshot
+from minorant.solvers.semidefinite.system import BlockSystem
+from minorant.solvers.settings import Settings
+from minorant.solvers.team import cores, team
+
+_KEPT = 5
+_WORTH_THREADS = 2e6  # operations in an iteration
+
+
+def solve(program: Program, settings: Settings, tolerance: float = 1e-9) -> Run:
+    """Mehrotra's method from an infeasible start. The run keeps its best few iterates."""
+    if not program.batches or len(program.cost) == 1:
+        return _padded_solve(program, settings, tolerance)
+    layout = Layout(program)
+    tree = analyse(layout.incidence(), program.equalities[:, 1:])
+    threads = cores() if layout.work() + flops(tree).sum() / 10 > _WORTH_THREADS else 1
+    kept: list[Snapshot] = []
+    with team(threads) as workers, np.errstate(all="ignore"):
+        system = BlockSystem(program, layout, tree, workers)
+        if (multipliers := system.contradiction()) is not None:
+            zeros = tuple(np.zeros((len(b), b.side, b.side)) for b in program.batches)
+            ray = Iterate(system.y, zeros, multipliers)
+            return Run(Stop.INFEASIBLE, 0, (Snapshot(np.inf, np.inf, lambda: ray),))
+
+        def observe(state: State) -> Stop | None:
+            promise = state.dual - np.abs(system.residual[1:] @ system.y[1:])
+            kept.append(Snapshot(state.error, system.scale * promise, system.snapshot()))
+            if len(kept) > _KEPT:
+                kept.remove(max(kept[:-1], key=lambda snapshot: snapshot.error))
+            if system.dual_ray():
+                return Stop.INFEASIBLE
+            runaway = state.primal < -1e15 and state.primal_residual < 1e-8
+            return Stop.UNBOUNDED if runaway else None
+
+        end = interior.iterate(system, settings, observe, tolerance)
+    return Run(end.stop, end.iterations, tuple(kept))
+
+
+def _padded_solve(program: Program, settings: Settings, tolerance: float) -> Run:
+    """The method needs an unknown and a block, so add an idle t with -1 <= t <= 1."""
+    width = len(program.cost) + 1
+
+    def wider(matrix: sparse.csr_array) -> sparse.csr_array:
+        return sparse.csr_array(
+            (matrix.data, matrix.indices, matrix.indptr), (matrix.shape[0], width)
+        )
+
+    ends = sparse.csr_array(([1.0, 1, 1, -1], [0, width - 1] * 2, [0, 2, 4]), (2, width))
+    batches = (
+        *(Batch(batch.side, wider(batch.matrix)) for batch in program.batches),
+        Batch(1, ends),
+    )
+    run = solve(
+        Program(np.append(program.cost, 0), batches, wider(program.equalities)), settings, tolerance
+    )
+
+    def narrowed(snapshot: Snapshot) -> Snapshot:
+        full = snapshot.unpack()
+        own = Iterate(full.y[:-1], full.duals[:-1], full.multipliers)
+        return dataclasses.replace(snapshot, unpack=lambda: own)
+
+    return dataclasses.replace(run, snapshots=tuple(map(narrowed, run.snapshots)))

@@ -1,0 +1,24 @@
+from pathlib import Path
+
+import pytest
+from hypothesis import HealthCheck, settings
+
+settings.register_profile(
+    "seeded", derandomize=True, deadline=None, database=None, suppress_health_check=HealthCheck
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def examples():
+    return Path(__file__).parents[1] / "examples"
+
+
+@pytest.fixture
+def minorant():
+    """Runs the command line in this process; returns its exit_code, stdout and stderr."""
+    from typer.testing import CliRunner
+
+    from minorant.cli import app
+
+    return lambda *arguments: CliRunner().invoke(app, [str(a) for a in arguments])
