@@ -34,8 +34,9 @@ def minimize_in_box(
     merit: Merit, start: Floats, lower: Floats, upper: Floats, steps: int, tolerance: float
 ) -> Floats:
     """Descend until the predicted decrease is below `tolerance` times the value."""
-    point = np.clip(start, lower, upper)
-    value, shift = merit.value(point), 0.0
+    point: Floats = np.clip(start, lower, upper)
+    value: float = merit.value(point)
+    shift = 0.0
     for _ in range(steps):
         local = merit.derivatives(point)
         gradient = local.gradient
@@ -48,7 +49,7 @@ def minimize_in_box(
             break
         direction = np.zeros(len(point))
         direction[~held], shift = _newton_direction(local, ~held, shift)
-        last = -gradient @ direction <= tolerance * abs(value)
+        last = float(-gradient @ direction) <= tolerance * abs(value)
         if last and not shift:  # rounding hides the decrease, but the step still gains digits
             trial = np.clip(point + direction, lower, upper)
             return trial if merit.value(trial) <= value + 1e-11 * abs(value) else point

@@ -1,7 +1,7 @@
 """The unknowns: numbers, functions, probability measures and chains of particles."""
 
 import re
-from typing import Any, TypeAlias
+from typing import TYPE_CHECKING, Any
 
 import sympy
 from sympy.core.function import AppliedUndef
@@ -11,8 +11,13 @@ from minorant.model.domains import Coordinate, Domain
 from minorant.model.expressions import constant
 from minorant.model.symbols import Tagged, checked_name
 
-#: A field is an undefined SymPy function applied to its domain's coordinates, as in u(x, y).
-Field: TypeAlias = AppliedUndef
+# A field is an undefined SymPy function applied to its domain's coordinates, as in u(x, y).
+if TYPE_CHECKING:
+
+    class Field(AppliedUndef): ...
+
+else:
+    Field = AppliedUndef
 
 
 class Variable(Tagged):

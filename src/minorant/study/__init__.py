@@ -1,0 +1,1 @@
+"""Comparing, sweeping, storing, verifying and exporting."""
