@@ -42,7 +42,7 @@ def minimize_in_box(
         gradient = local.gradient
         if not (np.isfinite(value) and np.isfinite(gradient).all()) or abs(point).max() > FAR:
             break
-        near = 1e-10 * float(np.abs(point).max())
+        near = 1e-10 * np.abs(point).max()
         held = np.where(gradient > 0, point - lower, upper - point) <= near
         point = np.where(held, np.where(gradient > 0, lower, upper), point)
         if not gradient[~held].any():
@@ -75,7 +75,7 @@ def _search(
     for _ in range(50):
         trial = np.clip(point + length * direction, lower, upper)
         reached = merit.value(trial)
-        if reached <= value + 1e-4 * min(gradient @ (trial - point), 0):
+        if reached <= value + 1e-4 * min(float(gradient @ (trial - point)), 0):
             break
         length /= 3
     while may_grow and 1 <= length < 1e3:

@@ -41,9 +41,12 @@ class State:
     floor: float = 1.0
 
     @property
+    def gap(self) -> float:
+        return abs(self.primal - self.dual) / max(abs(self.primal), abs(self.dual), self.floor)
+
+    @property
     def error(self) -> float:
-        gap = abs(self.primal - self.dual) / max(abs(self.primal), abs(self.dual), self.floor)
-        return max(gap, self.primal_residual, self.dual_residual)
+        return max(self.gap, self.primal_residual, self.dual_residual)
 
 
 class NewtonSystem(Protocol[Direction]):
@@ -87,24 +90,32 @@ def iterate(
             break
         progress.report(f"iteration {iteration}, relative gap and residuals {state.error:.1e}")
         # Far from the optimum a falling mu is progress. Close to it, only a falling error is.
-        falling = state.error < 0.9 * best or (best > 1e-5 and state.mu < 0.9 * least_mu)
+        falling = state.error < 0.7 * best or (best > 1e-4 and state.mu < 0.9 * least_mu)
         idle = 0 if falling else idle + 1
         best, least_mu = min(best, state.error), min(least_mu, state.mu)
         stop = observe(state) or (Stop.CONVERGED if state.error <= tolerance else None)
         if stop or not settings.remaining:
             return Termination(stop or Stop.TIME, iteration, best)
-        if iteration == limit or idle >= (3 if best < 1e-6 else 15) or not system.factor():
+        if iteration == limit or idle >= _patience(state, best) or not system.factor():
             break
         predictor = system.direction(0.0, None)
         lengths = [min(1.0, room) for room in system.room(predictor)]
         ratio = min(1.0, max(system.complementarity(predictor, *lengths), 0.0) / state.mu)
         # After a short step the iterate is badly centred, so centre more and stay further inside.
-        centring = ratio ** max(1.0, 3 * min(lengths) ** 2)
+        centring = ratio ** (3 if min(lengths) > 0.3 else 2 if min(lengths) > 0.1 else 1)
         corrector = system.direction(centring * state.mu, predictor)
-        fraction = 0.9 + 0.09 * min(length, *lengths)
+        fraction = 0.85 + 0.14 * min(length, *lengths)
         primal, dual = (min(1.0, fraction * room) for room in system.room(corrector))
         length = min(primal, dual)
         if not max(primal, dual) > 1e-8:
             break
         system.advance(corrector, primal, dual)
     return Termination(Stop.STALLED, iteration, best)
+
+
+def _patience(state: State, best: float) -> int:
+    """How many iterations without progress to allow."""
+    if best > 1e-4:
+        return 15
+    # Once rounding keeps the residuals above the gap, a smaller mu only makes them worse.
+    return 2 if best < 1e-7 or state.dual_residual > state.gap / 3 else 6

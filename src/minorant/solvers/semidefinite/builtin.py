@@ -14,11 +14,11 @@ from minorant.solvers.semidefinite.system import BlockSystem
 from minorant.solvers.settings import Settings
 from minorant.solvers.team import cores, team
 
-_KEPT = 5
+_KEPT = 10
 _WORTH_THREADS = 2e6  # operations in an iteration
 
 
-def solve(program: Program, settings: Settings, tolerance: float = 1e-9) -> Run:
+def solve(program: Program, settings: Settings, tolerance: float = 1e-8) -> Run:
     """Mehrotra's method from an infeasible start. The run keeps its best few iterates."""
     if not program.batches or len(program.cost) == 1:
         return _padded_solve(program, settings, tolerance)

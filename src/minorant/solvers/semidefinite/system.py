@@ -17,7 +17,7 @@ from minorant.solvers.semidefinite.program import Iterate, Program
 from minorant.solvers.team import Team
 
 _REFINEMENTS = 8
-_START = (1.0, 10.0)  # the multiples of the identity at which X and Z start
+_START = (0.3, 1.0)  # the multiples of the identity at which X and Z start
 _SHIFT = 1e-15
 
 
