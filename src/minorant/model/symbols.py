@@ -14,15 +14,23 @@ def checked_name(name: Any) -> str:
     return name
 
 
+def _spelled(tag: Any) -> str:
+    """Text that determines a tag. Tagged symbols inside it print only their names."""
+    if isinstance(tag, tuple):
+        return repr([_spelled(part) for part in tag])
+    inner = tag.atoms(Tagged) if isinstance(tag, sympy.Basic) else ()
+    return repr((tag, sorted(symbol._digest for symbol in inner)))
+
+
 class Tagged(sympy.Symbol):
-    """A real symbol with data attached. Two are equal if class, name and `repr(tag)` are."""
+    """A real symbol with data attached. Two are equal if class, name and tag are."""
 
     __slots__ = ("_digest", "tag")
 
     def __new__(cls, name: str, tag: Any = None) -> Self:
         symbol = sympy.Symbol.__xnew__(cls, checked_name(name), real=True)
         symbol.tag = tag
-        symbol._digest = hashlib.sha256(repr(tag).encode()).hexdigest()
+        symbol._digest = hashlib.sha256(_spelled(tag).encode()).hexdigest()
         return symbol
 
     def _hashable_content(self) -> tuple[Any, ...]:

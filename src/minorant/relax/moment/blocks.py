@@ -167,6 +167,7 @@ class Assembled:
     program: Program
     blocks: tuple[Blocks, ...]
     monomials: Integers
+    plan: Plan
 
 
 def assemble(planned: Plan) -> Assembled:
@@ -183,4 +184,6 @@ def assemble(planned: Plan) -> Assembled:
         for (rows, _, values), own, height in zip(pieces, columns, heights, strict=True)
     )
     batches = tuple(Batch(b.side, m) for b, m in zip(planned.blocks, matrices, strict=True))
-    return Assembled(Program(cost.toarray()[0], batches, equalities), planned.blocks, monomials)
+    return Assembled(
+        Program(cost.toarray()[0], batches, equalities), planned.blocks, monomials, planned
+    )
