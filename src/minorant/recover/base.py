@@ -17,8 +17,9 @@ NEAR_ZERO = 1e-7
 
 
 def gap_closed(value: float, bound: float, scale: float) -> bool:
-    """The meaning of "optimal"."""
-    near_zero = max(abs(value), abs(bound)) <= NEAR_ZERO * scale
+    """The meaning of "optimal". Large coefficients never make a visible value count as zero."""
+    vanishes = abs(value) <= max(NEAR_ZERO, 1e-14 * scale)
+    near_zero = vanishes and max(abs(value), abs(bound)) <= NEAR_ZERO * scale
     return near_zero or abs(value - bound) <= RELATIVE_GAP * abs(value)
 
 

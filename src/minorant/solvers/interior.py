@@ -88,6 +88,8 @@ def iterate(
         state = system.state()
         if not math.isfinite(state.primal + state.dual + state.mu):
             break
+        if iteration == 0:  # `lag` is mu, had it fallen only as fast as the dual residual
+            lag = state.mu if state.dual_residual > tolerance else 0.0
         progress.report(f"iteration {iteration}, relative gap and residuals {state.error:.1e}")
         # Far from the optimum a falling mu is progress. Close to it, only a falling error is.
         falling = state.error < 0.7 * best or (best > 1e-4 and state.mu < 0.9 * least_mu)
@@ -102,14 +104,17 @@ def iterate(
         lengths = [min(1.0, room) for room in system.room(predictor)]
         ratio = min(1.0, max(system.complementarity(predictor, *lengths), 0.0) / state.mu)
         # After a short step the iterate is badly centred, so centre more and stay further inside.
-        centring = ratio ** (3 if min(lengths) > 0.3 else 2 if min(lengths) > 0.1 else 1)
+        centring = max(ratio**2 if min(lengths) > 0.1 else ratio, 0.02)
+        # If mu fell faster than the dual's infeasibility, no iterate would be a certificate.
+        centring = max(centring, min(0.5, 0.3 * lag / state.mu))
         corrector = system.direction(centring * state.mu, predictor)
-        fraction = 0.85 + 0.14 * min(length, *lengths)
+        fraction = 0.8 + 0.19 * min(length, *lengths)
         primal, dual = (min(1.0, fraction * room) for room in system.room(corrector))
         length = min(primal, dual)
         if not max(primal, dual) > 1e-8:
             break
         system.advance(corrector, primal, dual)
+        lag *= 1 - dual
     return Termination(Stop.STALLED, iteration, best)
 
 

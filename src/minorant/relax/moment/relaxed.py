@@ -153,7 +153,8 @@ class MomentRelaxed(Relaxed):
             self.assembled.monomials, y, self.cliques[order], self.order, self.scaling, self._whole
         )
         estimate = float(self.program.cost @ y)
-        estimate -= 3 * accurate.error * max(abs(estimate), 1e-3 * np.abs(self.program.cost).max())
+        size = max(abs(estimate), 1e-2 * np.abs(self.program.cost[1:]).max(initial=0))
+        estimate -= max(3 * accurate.error, 1e-7) * size
         return MomentOutcome(
             certificate=checked[0],
             point=moments.unscaled(moments.means()),

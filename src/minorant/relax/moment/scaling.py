@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from minorant.arrays import EPSILON, Floats
+from minorant.arrays import EPSILON, Booleans, Floats, Integers
 from minorant.forms.polynomial import Inequalities, PolynomialForm
-from minorant.forms.polynomials import Polynomials
+from minorant.forms.polynomials import Polynomials, monomial_values
 from minorant.local.newton import FAR
 from minorant.local.survey import survey
 
@@ -57,7 +57,9 @@ class Scaling:
         return max(float(lost[0][0]), 0.0), float(max(ratios))
 
 
-def choose_scaling(form: PolynomialForm, lower: Floats, upper: Floats, movable: Floats) -> Scaling:
+def choose_scaling(
+    form: PolynomialForm, lower: Floats, upper: Floats, movable: Booleans
+) -> Scaling:
     """Scale by the box where that is small, and by a local solution where it is loose.
 
     `lower` and `upper` enclose the feasible set. A variable is centred only if it is `movable`
@@ -67,14 +69,40 @@ def choose_scaling(form: PolynomialForm, lower: Floats, upper: Floats, movable: 
         middle, width = (lower + upper) / 2, upper - lower
         centre = np.where(np.isfinite(middle) & (np.abs(middle) > width) & movable, middle, 0.0)
     radius = np.maximum(np.abs(lower - centre), np.abs(upper - centre))
+    kinds = np.arange(form.size) if form.kinds is None else form.kinds
     likely = np.ones(form.size)
-    if (radius > 2).any():
-        kinds = np.arange(form.size) if form.kinds is None else form.kinds
+    if (radius > 2).any() or (_balance(form, np.minimum(radius, 1), kinds) < radius / 16).any():
         found = survey(form, (1, -1))
         if found and np.abs(found[0]).max() < FAR:
-            largest = np.zeros(kinds.max() + 1)
-            np.maximum.at(largest, kinds, np.abs(found[0] - centre))
-            likely = np.maximum(largest[kinds], 1)
+            # A local solution may be near zero by chance, so it counts only with the balance.
+            floor = _balance(form, _largest(np.abs(found[0]), kinds), kinds)
+            likely = np.maximum(_largest(np.abs(found[0] - centre), kinds), floor)
     size = np.where(radius > 0, np.minimum(likely, radius), 1)
     size = np.maximum(size, 1e-6 * np.abs(centre))
     return Scaling(centre, 2.0 ** np.ceil(np.log2(size) - 0.25))
+
+
+def _largest(sizes: Floats, kinds: Integers) -> Floats:
+    """For each variable, the largest size among those of its kind."""
+    largest = np.zeros(kinds.max(initial=0) + 1)
+    np.maximum.at(largest, kinds, sizes)
+    return largest[kinds]
+
+
+def _balance(form: PolynomialForm, sizes: Floats, kinds: Integers) -> Floats:
+    """The size, at most 1, above which a variable's highest power outweighs its lower ones.
+
+    The other variables have the given sizes. Where nothing balances, the answer is 1.
+    """
+    _, monomials, coefficients = form.objective.terms
+    weights = np.zeros((form.size + 1, monomials.shape[1] + 1))
+    for variable in monomials.T:
+        own = monomials == variable[:, None]
+        rest = np.abs(coefficients) * monomial_values(np.where(own, -1, monomials), sizes)
+        np.maximum.at(weights, (variable, own.sum(axis=1)), rest)
+    weights, powers = weights[:-1], np.arange(weights.shape[1])
+    top = (powers * (weights > 0)).max(axis=1, keepdims=True)
+    with np.errstate(all="ignore"):
+        roots = (weights / np.take_along_axis(weights, top, axis=1)) ** (1 / (top - powers))
+    balance = _largest(np.where(powers < top, roots, 0).max(axis=1), kinds)
+    return np.where(balance > 1e-12, np.minimum(balance, 1), 1)
