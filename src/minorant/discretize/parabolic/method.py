@@ -1,0 +1,168 @@
+"""The method, the change of units, and the way back to the declared chain."""
+
+import math
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+import sympy
+
+from minorant.arrays import Floats
+from minorant.discretize.base import Discretization, Discretized
+from minorant.discretize.parabolic import smooth
+from minorant.discretize.parabolic.energy import SHAPE, Energy, recognize
+from minorant.discretize.parabolic.potential import Potential, declared_parabolas
+from minorant.errors import InputError, NotApplicable, brief
+from minorant.findings import Findings
+from minorant.forms.chain.coupling import Coupling
+from minorant.forms.chain.form import ChainForm
+from minorant.forms.form import Form
+from minorant.methods import option, register, whole
+from minorant.model.chains import Parabolas, fraction
+from minorant.model.declaration import Declaration
+from minorant.model.numeric import evaluate
+from minorant.solution import ChainSolution, Solution
+
+_SAMPLES = 1000
+_RELATIVE_CURVATURES = 1e-12, 1e12
+_LARGEST = Fraction(10**150)
+
+
+@register
+@dataclass(frozen=True)
+class Parabolic(Discretization):
+    """A chain in parabolas, exactly; or in a smooth potential, by `pieces` parabolas below it."""
+
+    name = "parabolic"
+    rank = 10
+
+    pieces: int | None = option(convert=whole(1, 20_000))
+
+    def discretize(self, problem: Declaration) -> Discretized:
+        energy = recognize(problem)
+        return DiscreteChain(problem, self, energy, self._parabolas(energy))
+
+    def _parabolas(self, energy: Energy) -> Potential:
+        potential, chain = energy.potential, energy.chain
+        if not potential.has(chain):
+            raise NotApplicable("the chain has no potential, so it is evenly spaced", SHAPE)
+        if potential.has(Parabolas):
+            declared = declared_parabolas(potential, chain)
+            if self.pieces is not None:
+                raise InputError(
+                    "pieces is for a smooth potential, and this one is made of parabolas already",
+                    "Leave the option out.",
+                    about=self,
+                )
+            return declared
+        if self.pieces is None:
+            smooth.period_of(potential, chain)
+            raise NotApplicable(
+                f"the potential {brief(potential)} is not made of parabolas",
+                'Write it with parabolas(...), or approximate it with "discretize '
+                'parabolic(pieces = 200)".',
+            )
+        return smooth.parabolas_below(potential, chain, self.pieces)
+
+
+parabolic = Parabolic
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """A function's `values` at increasing `points`."""
+
+    points: Floats
+    values: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class GroundState:
+    """docs/methods/chain.md defines each of these."""
+
+    fractions: Floats | None
+    period: int | None
+    approximation_error: float
+    hull: Graph | None
+    potential: Graph
+
+
+class DiscreteChain(Discretized):
+    """The form counts lengths in periods, and energies in units of the spring.
+
+    Its parabolas are sorted by centre; `_listed` holds the user's number for each.
+    """
+
+    def __init__(
+        self, problem: Declaration, method: Parabolic, energy: Energy, potential: Potential
+    ) -> None:
+        self.energy, self.potential, self.smooth = energy, potential, method.pieces is not None
+        stiffness, lowest = fraction(energy.spring * potential.period**2), min(potential.heights)
+        self._lowest, offset = lowest, fraction(energy.uniform) + lowest
+        spacing = energy.chain.spacing / potential.period
+        spacing = fraction(spacing if spacing.is_Rational else sympy.expand(spacing))
+        _require_range(potential.curvature / stiffness, stiffness, offset, spacing)
+        # Multiples of 2^-52 have exact differences, none of which underflows in a product.
+        centres = np.array([round(t * 2**52) % 2**52 / 2**52 for t in potential.centres])
+        heights = np.array(
+            [float(min((c - lowest) / stiffness, _LARGEST)) for c in potential.heights]
+        )
+        order = np.lexsort((heights, centres))
+        self._listed = order[np.diff(centres[order], prepend=-1) > 0]
+        self.chain = ChainForm(
+            Coupling(float(potential.curvature / stiffness), spacing),
+            centres[self._listed],
+            heights[self._listed],
+            float(stiffness),
+            float(offset),
+        )
+        self.length = float(potential.period)
+        super().__init__(problem, method, self.chain)
+
+    def describe(self) -> str:
+        loss = f"at most {self.potential.error:.2g} below the potential" if self.smooth else "exact"
+        return f"{len(self.potential.centres):,} parabolas, {loss}"
+
+    def lift(self, point: Floats) -> Solution:
+        return {self.energy.chain.name: ChainSolution(self.length * self.chain.positions(point))}
+
+    def value(self, form: Form, point: Floats) -> float:
+        return self.declared(self.chain.energy(point, self._declared_potential))
+
+    def examine(self, form: Form, point: Floats | None, bound: float | None) -> Findings:
+        chain, fractions, hull = self.chain, None, None
+        if point is not None:
+            fractions = np.zeros(len(self.potential.centres))
+            fractions[self._listed] = chain.fractions(point)
+            count = min(chain.period or _SAMPLES, _SAMPLES)
+            phases = (np.arange(count) + 0.5) / count
+            hull = Graph(phases, self.length * chain.hull(point, phases))
+        places = np.linspace(0, 1, _SAMPLES + 1)
+        values = chain.stiffness * self._declared_potential(places) + float(self._lowest)
+        potential = Graph(self.length * places, self.problem.sign * values)
+        return Findings(
+            details=(GroundState(fractions, chain.period, self.potential.error, hull, potential),),
+            continuum_bound=None if bound is None else self.declared(bound),
+        )
+
+    def _declared_potential(self, places: Floats) -> Floats:
+        """The user's potential, in the form's units."""
+        if not self.smooth:
+            return self.chain.potential(places)
+        values = evaluate(self.energy.potential, {self.energy.chain: self.length * places})
+        return (values - float(self._lowest)) / self.chain.stiffness
+
+
+def _require_range(curvature: Fraction, stiffness: Fraction, *sizes: Fraction) -> None:
+    least, most = _RELATIVE_CURVATURES
+    if not least * (1 - 1e-9) <= curvature <= most:
+        power = math.log10(curvature.numerator) - math.log10(curvature.denominator)
+        raise InputError(
+            f"the curvature is about 1e{power:.0f} times the spring constant",
+            f"Keep that ratio between {least:g} and {most:g}.",
+        )
+    if max(stiffness, 1 / stiffness, *map(abs, sizes)) > _LARGEST:
+        raise InputError(
+            "the chain's energy or spacing is too large or too small for floating point",
+            "Choose units in which they lie between 1e-150 and 1e150.",
+        )

@@ -1,0 +1,151 @@
+"""Parabolas below a smooth periodic potential V.
+
+Let K >= V'' and take N nodes a distance h apart in each period. Through the values at each two
+neighbouring nodes passes a parabola of curvature K. As K x^2/2 - V is convex, its chords lie above
+it, so the lowest parabola V_N is that one between those nodes, and
+
+    V - (K - min V'') h^2/8  <=  V_N  <=  V.
+
+The ground-state energies obey the same inequalities. K and the values are enclosed in ball
+arithmetic, since a sampled maximum would not make V_N a minorant.
+"""
+
+import functools
+import math
+import operator
+from fractions import Fraction
+from typing import Any
+
+import sympy
+
+from minorant import limits
+from minorant.discretize.parabolic.potential import Potential, affine
+from minorant.errors import NotApplicable, brief
+from minorant.model.chains import fraction
+from minorant.model.unknowns import Chain
+
+_WAVES = (sympy.sin, sympy.cos, sympy.tan, sympy.cot)
+_ANALYTIC = (*_WAVES, sympy.exp, sympy.log, sympy.sinh, sympy.cosh, sympy.tanh)
+_CELLS, _MOST_CELLS = 1024, 20_000
+_BITS = 128
+_SMOOTH = "Write it with sin and cos of multiples of x, inside smooth functions."
+
+
+def period_of(potential: sympy.Expr, chain: Chain) -> sympy.Expr:
+    """A period, for a potential that depends on x only through commensurate waves."""
+    lines = {wave: affine(wave.args[0], chain) for wave in potential.atoms(*_WAVES)}
+    rates = {wave: abs(line[0]) for wave, line in lines.items() if line}
+    if potential.xreplace({wave: sympy.Dummy() for wave in rates}).has(chain):
+        raise NotApplicable(
+            f"the potential {brief(potential)} is neither parabolas(...) nor visibly periodic",
+            _SMOOTH,
+        )
+    slowest = min(rates.values(), key=float)
+    ratios = [sympy.cancel(rate / slowest) for rate in rates.values()]
+    if not all(ratio.is_Rational for ratio in ratios):
+        raise NotApplicable(
+            f"the waves in {brief(potential)} have no common period",
+            "Make their wave numbers rational multiples of each other.",
+        )
+    period = 2 * sympy.pi * math.lcm(*(ratio.q for ratio in ratios)) / slowest
+    # An even power of a wave repeats twice as often.
+    halved = {
+        wave: wave.func(sympy.expand_mul(wave.args[0]) + sympy.expand_mul(rate * period / 2))
+        for wave, rate in rates.items()
+    }
+    return period / 2 if potential.xreplace(halved) == potential else period
+
+
+def parabolas_below(potential: sympy.Expr, chain: Chain, pieces: int) -> Potential:
+    from flint import arb, ctx  # slow to import
+
+    period, y = period_of(potential, chain), sympy.Dummy(real=True)
+    scaled = potential.xreplace({chain: period * y})
+    with ctx.workprec(_BITS):
+        try:
+            least, most = _curvatures(scaled, y)
+        except ArithmeticError as error:
+            raise NotApplicable(
+                f"cannot bound the second derivative of {brief(potential)}: {error}", _SMOOTH
+            ) from None
+        # Lower ends keep the parabolas below; they differ from the values by far less than an ulp.
+        balls = [_enclose(scaled, {y: arb(node) / pieces}) for node in range(pieces)]
+        values = [_exact(ball.lower()) for ball in balls]
+    if not most > 0:
+        raise NotApplicable(f"the potential {brief(potential)} is constant", _SMOOTH)
+    step, centres, heights = Fraction(1, pieces), [], []
+    for node, (left, right) in enumerate(zip(values, values[1:] + values[:1], strict=True)):
+        distance = step / 2 - (right - left) / (most * step)
+        centres.append(node * step + distance)
+        heights.append(left - most * distance**2 / 2)
+    loss = math.nextafter(float((most - least) * step**2 / 8), math.inf)
+    return Potential(period, most, tuple(centres), tuple(heights), loss)
+
+
+def _curvatures(potential: sympy.Expr, y: sympy.Symbol) -> tuple[Fraction, Fraction]:
+    """Numbers below and above the second derivative on [0, 1], where all must be analytic."""
+    from flint import arb
+
+    _enclose(potential, {y: arb(0)})  # refuses a kink before SymPy differentiates it
+    bend = potential
+    for _ in range(2):
+        if sum(1 for _ in sympy.preorder_traversal(bend)) > limits.DIFFERENTIATED_NODES:
+            raise ArithmeticError("it is too large to expand")
+        bend = bend.diff(y)
+    cells, balls = [((i + 0.5) / _CELLS, 0.5 / _CELLS) for i in range(_CELLS)], []
+    for _ in range(_MOST_CELLS):
+        middle, radius = cells.pop()
+        known = {y: arb(middle, radius)}
+        if _enclose(potential, known).is_finite() and (ball := _enclose(bend, known)).is_finite():
+            balls.append(ball)
+        elif radius > 2**-40:
+            cells += [(middle - radius / 2, radius / 2), (middle + radius / 2, radius / 2)]
+        else:
+            break
+        if not cells:
+            return min(_exact(b.lower()) for b in balls), max(_exact(b.upper()) for b in balls)
+    raise ArithmeticError("it is singular somewhere, or nearly so")
+
+
+def _enclose(node: sympy.Expr, known: dict[sympy.Expr, Any]) -> Any:
+    """A ball that holds every value, and is finite only where the expression is analytic."""
+    from flint import arb
+
+    if node in known:
+        return known[node]
+    if node.is_Rational:
+        ball = arb(node.p) / node.q
+    elif not node.free_symbols:
+        near = fraction(node)
+        ball = arb(near.numerator) / near.denominator * arb(1, 1e-50)
+    elif node.is_Add or node.is_Mul:
+        parts = (_enclose(part, known) for part in node.args)
+        ball = functools.reduce(operator.add if node.is_Add else operator.mul, parts)
+    elif node.is_Pow and node.exp.is_Integer:
+        ball = _power(_enclose(node.base, known), abs(int(node.exp)))
+        ball = ball if node.exp > 0 else 1 / ball
+    elif node.is_Pow:
+        ball = (_enclose(node.base, known).log() * _enclose(node.exp, known)).exp()
+    elif isinstance(node, _ANALYTIC):
+        inner = _enclose(node.args[0], known)
+        ball = getattr(inner, type(node).__name__)() if inner.is_finite() else inner
+    else:
+        raise ArithmeticError(f"{type(node).__name__.lower()} is not smooth")
+    known[node] = ball
+    return ball
+
+
+def _power(base: Any, exponent: int) -> Any:
+    """By squaring, since the library's power is undefined on a ball around zero."""
+    if exponent == 1:
+        return base
+    root = _power(base, exponent // 2)
+    return root * root * base if exponent % 2 else root * root
+
+
+def _exact(point: Any) -> Fraction:
+    """A ball without radius as a fraction. What is beyond the range of floats is no use."""
+    mantissa, exponent = map(int, point.man_exp())
+    if exponent + mantissa.bit_length() > 1000:
+        raise ArithmeticError("it is too large")
+    return mantissa * Fraction(2) ** max(exponent, -2000)

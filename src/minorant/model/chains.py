@@ -1,0 +1,186 @@
+"""The energy of a chain of particles: its mean, its neighbours, and potentials of parabolas."""
+
+import hashlib
+import math
+import os
+from fractions import Fraction
+from pathlib import Path
+from typing import Any, Self
+
+import numpy as np
+import sympy
+
+from minorant.arrays import Floats
+from minorant.errors import InputError, brief
+from minorant.model.expressions import constant, positive_constant, scalar, sequence
+from minorant.model.functionals import Functional
+from minorant.model.tables import read_table
+from minorant.model.unknowns import Chain
+from minorant.model.vocabulary import word
+
+
+class PerParticle(Functional):
+    """The mean of `energy` over the particles of a chain."""
+
+    spelling = "per_particle"
+
+    @property
+    def energy(self) -> sympy.Expr:
+        return self.args[0]
+
+
+class Next(sympy.Function):
+    """The position of the particle after a chain's typical one, or after another `Next`."""
+
+    is_real = True
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"next({printer.doprint(self.args[0])})"
+
+
+class Wells(sympy.AtomicExpr):
+    """The parabolas of one period, as the user listed them. One atom, however many they are."""
+
+    __slots__ = ("_digest", "centres", "curvature", "heights")
+    is_commutative = True
+
+    def __new__(
+        cls, curvature: sympy.Expr, centres: tuple[Fraction, ...], heights: tuple[Fraction, ...]
+    ) -> Self:
+        wells = super().__new__(cls)
+        wells.curvature, wells.centres, wells.heights = curvature, centres, heights
+        numbers = (fraction(curvature), *centres, *heights)
+        text = " ".join(f"{n.numerator:x}/{n.denominator:x}" for n in numbers)
+        wells._digest = hashlib.sha256(text.encode()).hexdigest()
+        return wells
+
+    def _hashable_content(self) -> tuple[str]:
+        return (self._digest,)
+
+    def __getnewargs__(self) -> tuple[Any, ...]:
+        return self.curvature, self.centres, self.heights
+
+    def _sympystr(self, _printer: Any) -> str:
+        return "..."
+
+    def numeric(self) -> Self:
+        return self
+
+
+class Parabolas(sympy.Function):
+    """`Parabolas(x, wells)`: the lowest of the parabolas and of their copies at whole distances."""
+
+    is_real = True
+
+    @classmethod
+    def eval(cls, x: sympy.Expr, wells: Wells) -> sympy.Expr | None:
+        return scalar(cls.numeric(float(x), wells)) if x.is_comparable else None
+
+    @staticmethod
+    def numeric(x: Any, wells: Wells) -> Any:
+        centres = np.array([centre % 1 for centre in wells.centres], dtype=float)
+        return lowest_parabola(x, float(wells.curvature), centres, np.array(wells.heights, float))
+
+    def _sympystr(self, printer: Any) -> str:
+        return f"parabolas({', '.join(map(printer.doprint, self.args))})"
+
+    def _eval_evalf(self, _precision: int) -> None:
+        return None
+
+    def _eval_derivative(self, symbol: sympy.Symbol) -> sympy.Expr:
+        return sympy.Derivative(self, symbol, evaluate=False)
+
+
+def fraction(number: sympy.Expr) -> Fraction:
+    """A rational number exactly, and any other to 60 digits on both sides of the point."""
+    if not number.is_Rational:
+        digits = 60 + max(0, math.frexp(float(number))[1] // 3)
+        number = sympy.Rational(number.evalf(digits, maxn=2000))
+    return Fraction(number.p, number.q)
+
+
+def lowest_parabola(x: Any, curvature: float, centres: Floats, heights: Floats) -> Any:
+    """The periodic potential at `x`, for centres in [0, 1] in any order."""
+    pieces: list[tuple[float, float, float]] = []  # where each begins, its centre and its height
+    copies = (centres + np.arange(-1, 2)[:, None]).ravel()
+    for centre, height in sorted(zip(copies.tolist(), heights.tolist() * 3, strict=True)):
+        if pieces and centre == pieces[-1][1]:
+            continue
+        start = -math.inf
+        while pieces:
+            begun, before, level = pieces[-1]
+            start = (centre + before) / 2 + (height - level) / curvature / (centre - before)
+            if start > begun:
+                break
+            pieces.pop()
+        pieces.append((start, centre, height))
+    starts, middles, levels = np.array(pieces).T
+    within = np.mod(x, 1.0)
+    piece = np.searchsorted(starts, within, side="right") - 1
+    return curvature / 2 * (within - middles[piece]) ** 2 + levels[piece]
+
+
+@word
+def per_particle(energy: Any) -> PerParticle:
+    """The mean of an energy over the particles of a chain."""
+    return PerParticle(scalar(energy, "the energy per particle"))
+
+
+@word
+def next(x: Any) -> sympy.Expr:
+    """The next particle's position, or any expression in a chain moved on by one particle."""
+    expression = scalar(x, "the argument of next")
+    if not (chains := expression.atoms(Chain)):
+        raise InputError(
+            f"next needs a chain, and there is none in {brief(expression)}",
+            'Declare one, as in "chain x with spacing 3/8", and write next(x).',
+        )
+    return expression.xreplace({chain: Next(chain) for chain in chains})
+
+
+@word
+def parabolas(
+    x: Any, curvature: Any, centres: Any = None, heights: Any = None, table: Any = None
+) -> sympy.Expr:
+    """The least of curvature/2 (x - centre - m)^2 + height, over the parabolas and all whole m.
+
+    The heights are 0 if left out. `table` names a file of two columns, centres and heights.
+    """
+    bend = positive_constant(curvature, "the curvature")
+    if (table is None) == (centres is None) or (table is not None and heights is not None):
+        raise InputError(
+            "parabolas needs either lists of centres and heights or a table, and not both",
+            'Write centres = [0, 0.3], heights = [0, 0.01] or table = "wells.csv".',
+        )
+    if table is not None:
+        centres, heights = _columns(table)
+    places = _numbers(centres, "centres")
+    levels = (Fraction(0),) * len(places) if heights is None else _numbers(heights, "heights")
+    if len(places) != len(levels):
+        raise InputError(
+            f"centres and heights have unequal lengths, {len(places)} and {len(levels)}",
+            "Give one height for each centre.",
+        )
+    if not places:
+        raise InputError("the list of centres is empty", "Give at least one centre.")
+    return Parabolas(scalar(x, "the argument of parabolas"), Wells(bend, places, levels))
+
+
+def _numbers(values: Any, name: str) -> tuple[Fraction, ...]:
+    if isinstance(values, str | os.PathLike):
+        raise InputError(
+            f"{name} must be a list, not a file",
+            'For a file with centres and heights in two columns, write table = "wells.csv".',
+        )
+    return tuple(fraction(constant(n, f"each of the {name}")) for n in sequence(values, name))
+
+
+def _columns(table: Any) -> tuple[Floats, Floats]:
+    """Centres and heights, in that order unless the header names them in the other."""
+    if not isinstance(table, str | os.PathLike):
+        raise InputError(f"the table cannot be {brief(table)}", "Give a file's name in quotes.")
+    read = read_table(Path(table), columns=2)
+    first, second = read.values.T
+    names = [name.lower() for name in read.header]
+    swapped = len(names) == 2 and (names[0].startswith("height") or names[1].startswith("cent"))
+    return (second, first) if swapped else (first, second)
