@@ -1,0 +1,82 @@
+import random
+
+import numpy as np
+import pytest
+import sympy
+
+import minorant as mn
+from minorant.language.writer import write_expression, written
+from minorant.model.declaration import Declaration
+from minorant.model.numeric import evaluate
+
+a, b = mn.variable("a"), mn.variable("b")
+
+
+def parts(problem):
+    return problem.sense, problem.objective, problem.constraints, problem.boundary, problem.domain
+
+
+def test_a_problem_with_fields_comes_back_as_it_was():
+    plate = mn.rectangle(0, sympy.pi, -0.5, sympy.sqrt(2))
+    x, y = plate.coordinates
+    u, v = mn.field("u", plate), mn.field("σ", plate)
+    data = mn.piecewise((sympy.sin(x), (x > 1) & (y <= 0)), abs(y)) + mn.interp(
+        x, [(0, 1), (2, 1e-7)]
+    )
+    problem = mn.maximize(
+        a * mn.integral(u.diff(x, 2, y) ** 2 - 0.3 * data * v) ** 2 - sympy.E * a,
+        subject_to=[u >= -x / 3, mn.Eq(mn.integral(v), 1), mn.psd([[1, a], [a, 2 - b]])],
+        boundary=[mn.fix(u, x * y, where=sympy.Eq(x, 0) | (y > 1)), mn.fix(mn.grad(v), [0, y])],
+    )
+    assert parts(mn.parse(written(problem).text)) == parts(problem)
+
+
+def test_every_example_comes_back_as_it_was(examples, monkeypatch):
+    monkeypatch.chdir(examples)
+    for path in sorted(examples.glob("*.mnt")):
+        problem = mn.read(path)
+        again = mn.parse(written(problem).text)
+        assert (again.unknowns, again.methods) == (problem.unknowns, problem.methods), path
+        assert (again.objective - problem.objective).expand() == 0, path
+
+
+def random_expression(rng, depth):
+    if depth == 0:
+        return rng.choice(
+            [a, b, a, b, sympy.pi, sympy.Rational(rng.randint(-9, 9) or 1, rng.randint(1, 4))]
+        )
+    p, q = random_expression(rng, depth - 1), random_expression(rng, rng.randrange(depth))
+    choices = [
+        lambda: p + q,
+        lambda: p - q,
+        lambda: p * q * rng.choice([-1, 2, sympy.Rational(-2, 3)]),
+        lambda: p / (q**2 + 1),
+        lambda: -(p ** rng.randint(2, 3)),
+        lambda: (abs(p) + 1) ** sympy.Rational(rng.randint(-5, 5), 2),
+        lambda: sympy.Rational(1, 2) ** sympy.sin(p),
+        lambda: (p**2 + 2) ** -sympy.cos(q),
+        lambda: sympy.exp(-(p**2)),
+        lambda: sympy.Max(a, p) * sympy.ceiling(b) + sympy.sign(a - b) * sympy.Heaviside(b),
+    ]
+    return rng.choice(choices)()
+
+
+@pytest.mark.parametrize("seed", range(40))
+def test_an_expression_keeps_its_values(seed):
+    expression = random_expression(random.Random(seed), 3)
+    again = mn.parse(f"variable a, b\nminimize {write_expression(expression)}").objective
+    points = dict(zip((a, b), np.random.default_rng(seed).normal(size=(2, 20)), strict=True))
+    np.testing.assert_allclose(evaluate(again, points), evaluate(expression, points), atol=1e-9)
+
+
+@pytest.mark.parametrize(
+    ("objective", "cause"),
+    [
+        (mn.variable("where") ** 2, "keyword"),
+        (a * sympy.erf(1), "erf"),
+        (sympy.pi * mn.variable("pi"), "something else"),
+    ],
+)
+def test_what_a_file_cannot_say_is_refused(objective, cause):
+    with pytest.raises(mn.NotApplicable, match=cause):
+        written(Declaration.of("minimize", objective))
