@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 from minorant.attempt import Attempt
+from minorant.proof.evidence import evidence
 from minorant.recover.base import gap_closed
 from minorant.report.plain import Record, plain
 from minorant.report.result import Methods, Result, Status
@@ -11,6 +12,11 @@ from minorant.solvers.settings import Settings
 
 # How far rounding in the value, or a solver's tolerance, can put a bound beyond the value.
 _SLACK = {"proved": 1e-11, "checked": 1e-11, "estimate": 1e-7}
+
+
+def crosses(sign: int, bound: float, value: float, rigor: str) -> bool:
+    """Whether a bound lies beyond a feasible value by more than its rigor can explain."""
+    return sign * (bound - value) > _SLACK[rigor] * max(1, abs(value))
 
 
 def conclude(best: Attempt, settings: Settings, chosen: Sequence[str]) -> Result:
@@ -30,7 +36,7 @@ def conclude(best: Attempt, settings: Settings, chosen: Sequence[str]) -> Result
         """A bound beyond a feasible value is wrong. It is withdrawn aloud, never clipped."""
         if number is None or not math.isfinite(number):
             return None
-        if value is None or problem.sign * (number - value) <= _SLACK[rigor] * max(1, abs(value)):
+        if value is None or not crosses(problem.sign, number, value, rigor):
             return float(number) + 0.0
         withdrawn.append(
             f"The {rigor} bound {number:.12g} lies beyond the feasible value {value:.12g}, so it "
@@ -55,6 +61,7 @@ def conclude(best: Attempt, settings: Settings, chosen: Sequence[str]) -> Result
     for record in (record for found in findings for record in found.details):
         details |= plain(record)
     names = str(discretized.method), str(relaxed.method), str(best.recovery)
+    certificate = best.outcome.certificate if has_claim and rigor != "estimate" else None
     return Result(
         sense=problem.sense,
         status=status,
@@ -70,7 +77,8 @@ def conclude(best: Attempt, settings: Settings, chosen: Sequence[str]) -> Result
         timings=best.timings,
         warnings=(*warnings, *withdrawn),
         _problem=problem,
-        _certificate=best.outcome.certificate if has_claim and rigor != "estimate" else None,
+        _certificate=certificate,
+        _evidence=evidence(best.route, certificate, point),
     )
 
 

@@ -2,6 +2,7 @@
 
 import json
 import os
+from collections.abc import Mapping
 from dataclasses import astuple, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
@@ -11,6 +12,7 @@ from minorant.errors import InputError
 from minorant.files import replacing
 from minorant.model.declaration import Declaration, Sense
 from minorant.report import text
+from minorant.report.document import Listing, document
 from minorant.report.plain import Record, plain
 
 if TYPE_CHECKING:
@@ -66,6 +68,10 @@ class Result:
     warnings: tuple[str, ...] = ()
     _problem: Declaration | None = field(default=None, metadata={"stored": False})
     _certificate: tuple[Floats, ...] | None = field(default=None, metadata={"stored": False})
+    #: What a stored result holds besides: the keys `unknowns`, `point` and `certificate`.
+    _evidence: Mapping[str, Any] = field(default_factory=dict, metadata={"stored": False})
+    #: The problem as it was stored, for a result that was loaded.
+    _listing: Listing | None = field(default=None, metadata={"stored": False})
 
     def __getitem__(self, unknown: Any) -> Any:
         """The candidate's part for an unknown, or for its name."""
@@ -83,9 +89,18 @@ class Result:
         return json.dumps(plain(self), allow_nan=False)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the result to a file, whole or not at all."""
-        with replacing(Path(path)) as scratch:
-            scratch.write_text(self.to_json() + "\n", encoding="utf-8")
+        """Store the result with its problem and its certificate, whole or not at all."""
+        # One key a line, so that the head of the file can be read by eye.
+        lines = (
+            f"{json.dumps(key)}: {json.dumps(value, allow_nan=False)}"
+            for key, value in document(self).items()
+        )
+        content = "{\n" + ",\n".join(lines) + "\n}\n"
+        with replacing(Path(path)) as scratch, open(scratch, "w", encoding="utf-8") as stream:
+            stream.write(content)
+            stream.flush()
+            if scratch.is_file():  # a power cut must not leave the new name on an empty file
+                os.fsync(stream.fileno())
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
         """Draw the candidate, and write the figure to `path` if one is given."""
