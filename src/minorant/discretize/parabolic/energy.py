@@ -23,12 +23,16 @@ SHAPE = "Write per_particle(k*(next(x) - x - a)^2/2 + parabolas(x, ...)) with k 
 
 @dataclass(frozen=True)
 class Energy:
-    """To minimize: `uniform` plus the mean of `spring`/2 (next(x) - x - w)^2 + `potential`(x)."""
+    """To minimize: `uniform` plus the mean of `spring`/2 (next(x) - x - w)^2 + `potential`(x).
+
+    `level` is the part of `uniform` that remains when the springs have their natural length.
+    """
 
     chain: Chain
     spring: sympy.Expr
     uniform: sympy.Expr
     potential: sympy.Expr
+    level: sympy.Expr
 
 
 def recognize(problem: Declaration) -> Energy:
@@ -65,7 +69,8 @@ def recognize(problem: Declaration) -> Energy:
         verb = "to minimize, it must be positive" if problem.sign > 0 else "it must be negative"
         raise _refusal(f"the spring constant is {brief(2 * problem.sign * square)}, and {verb}")
     uniform = constant + linear * chain.spacing + square * chain.spacing**2
-    return Energy(chain, 2 * square, uniform, sympy.Add(*potential))
+    level = constant - linear**2 / (4 * square)
+    return Energy(chain, 2 * square, uniform, sympy.Add(*potential), level)
 
 
 def _refusal(cause: str, about: object = None) -> NotApplicable:

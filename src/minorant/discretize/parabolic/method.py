@@ -24,6 +24,7 @@ from minorant.model.numeric import evaluate
 from minorant.solution import ChainSolution, Solution
 
 _SAMPLES = 1000
+_NOTICEABLE = 1e-5  # the relative gap above which a result is not called optimal
 _RELATIVE_CURVATURES = 1e-12, 1e12
 _LARGEST = Fraction(10**150)
 
@@ -138,11 +139,24 @@ class DiscreteChain(Discretized):
             phases = (np.arange(count) + 0.5) / count
             hull = Graph(phases, self.length * chain.hull(point, phases))
         places = np.linspace(0, 1, _SAMPLES + 1)
-        values = chain.stiffness * self._declared_potential(places) + float(self._lowest)
+        level = float(self._lowest) + float(self.energy.level)
+        values = chain.stiffness * self._declared_potential(places) + level
         potential = Graph(self.length * places, self.problem.sign * values)
         return Findings(
             details=(GroundState(fractions, chain.period, self.potential.error, hull, potential),),
+            warnings=self._advice(point, bound),
             continuum_bound=None if bound is None else self.declared(bound),
+        )
+
+    def _advice(self, point: Floats | None, bound: float | None) -> tuple[str, ...]:
+        if not self.smooth or point is None or bound is None:
+            return ()
+        value = self.chain.energy(point, self._declared_potential)
+        if value - bound <= _NOTICEABLE * abs(value):
+            return ()
+        return (
+            f"The parabolas lie up to {self.potential.error:.2g} below the potential, which leaves "
+            "a gap. Twice the pieces make that four times smaller.",
         )
 
     def _declared_potential(self, places: Floats) -> Floats:

@@ -36,7 +36,9 @@ def declared_parabolas(potential: sympy.Expr, chain: Chain) -> Potential:
             "List all wells in one call, and add nothing to it but springs and constants.",
         )
     if not fraction(share) > 0:
-        raise NotApplicable("the parabolas open away from the optimum, so they are no wells", SHAPE)
+        raise NotApplicable(
+            "with its factor, the curvature of the parabolas has the wrong sign", SHAPE
+        )
     argument, wells = call.args
     if not (line := affine(argument, chain)):
         raise NotApplicable(

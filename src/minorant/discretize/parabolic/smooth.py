@@ -11,6 +11,7 @@ arithmetic, since a sampled maximum would not make V_N a minorant.
 """
 
 import functools
+import heapq
 import math
 import operator
 from fractions import Fraction
@@ -26,8 +27,8 @@ from minorant.model.unknowns import Chain
 
 _WAVES = (sympy.sin, sympy.cos, sympy.tan, sympy.cot)
 _ANALYTIC = (*_WAVES, sympy.exp, sympy.log, sympy.sinh, sympy.cosh, sympy.tanh)
-_CELLS, _MOST_CELLS = 1024, 20_000
-_BITS = 128
+_HALVINGS, _SLACK = 2000, Fraction(1, 1000)
+_BITS, _HUGE = 128, 1e150
 _SMOOTH = "Write it with sin and cos of multiples of x, inside smooth functions."
 
 
@@ -92,19 +93,30 @@ def _curvatures(potential: sympy.Expr, y: sympy.Symbol) -> tuple[Fraction, Fract
         if sum(1 for _ in sympy.preorder_traversal(bend)) > limits.DIFFERENTIATED_NODES:
             raise ArithmeticError("it is too large to expand")
         bend = bend.diff(y)
-    cells, balls = [((i + 0.5) / _CELLS, 0.5 / _CELLS) for i in range(_CELLS)], []
-    for _ in range(_MOST_CELLS):
-        middle, radius = cells.pop()
+    return -_ceiling(-bend, potential, y), _ceiling(bend, potential, y)
+
+
+def _ceiling(function: sympy.Expr, potential: sympy.Expr, y: sympy.Symbol) -> Fraction:
+    """A number above a function on [0, 1]: halve the cell that limits it until it is close."""
+    from flint import arb
+
+    def cell(middle: float, radius: float) -> tuple[Fraction | float, float, float]:
         known = {y: arb(middle, radius)}
-        if _enclose(potential, known).is_finite() and (ball := _enclose(bend, known)).is_finite():
-            balls.append(ball)
-        elif radius > 2**-40:
-            cells += [(middle - radius / 2, radius / 2), (middle + radius / 2, radius / 2)]
-        else:
+        ball = _enclose(function, known)
+        regular = abs(ball) < _HUGE and abs(_enclose(potential, known)) < _HUGE
+        return -_exact(ball.upper()) if regular else -math.inf, radius, middle
+
+    cells = [cell(0.5, 0.5)]
+    for _ in range(_HALVINGS):
+        top, radius, middle = cells[0]
+        attained = cell(middle, 0.0)[0]
+        if radius < 2**-40 or (top > -math.inf and attained - top <= _SLACK * abs(attained)):
             break
-        if not cells:
-            return min(_exact(b.lower()) for b in balls), max(_exact(b.upper()) for b in balls)
-    raise ArithmeticError("it is singular somewhere, or nearly so")
+        heapq.heapreplace(cells, cell(middle - radius / 2, radius / 2))
+        heapq.heappush(cells, cell(middle + radius / 2, radius / 2))
+    if cells[0][0] == -math.inf:
+        raise ArithmeticError("it is singular or too large somewhere")
+    return -Fraction(cells[0][0])
 
 
 def _enclose(node: sympy.Expr, known: dict[sympy.Expr, Any]) -> Any:
@@ -115,9 +127,8 @@ def _enclose(node: sympy.Expr, known: dict[sympy.Expr, Any]) -> Any:
         return known[node]
     if node.is_Rational:
         ball = arb(node.p) / node.q
-    elif not node.free_symbols:
-        near = fraction(node)
-        ball = arb(near.numerator) / near.denominator * arb(1, 1e-50)
+    elif node is sympy.pi:
+        ball = arb.pi()
     elif node.is_Add or node.is_Mul:
         parts = (_enclose(part, known) for part in node.args)
         ball = functools.reduce(operator.add if node.is_Add else operator.mul, parts)
@@ -129,6 +140,9 @@ def _enclose(node: sympy.Expr, known: dict[sympy.Expr, Any]) -> Any:
     elif isinstance(node, _ANALYTIC):
         inner = _enclose(node.args[0], known)
         ball = getattr(inner, type(node).__name__)() if inner.is_finite() else inner
+    elif node.is_number:
+        near = fraction(node)
+        ball = arb(near.numerator) / near.denominator * arb(1, 1e-50)
     else:
         raise ArithmeticError(f"{type(node).__name__.lower()} is not smooth")
     known[node] = ball
@@ -144,8 +158,6 @@ def _power(base: Any, exponent: int) -> Any:
 
 
 def _exact(point: Any) -> Fraction:
-    """A ball without radius as a fraction. What is beyond the range of floats is no use."""
+    """A ball without radius as a fraction, to within far less than the smallest float."""
     mantissa, exponent = map(int, point.man_exp())
-    if exponent + mantissa.bit_length() > 1000:
-        raise ArithmeticError("it is too large")
     return mantissa * Fraction(2) ** max(exponent, -2000)

@@ -23,8 +23,13 @@ from minorant.solvers.settings import Settings
 # Smaller jumps are below any general solver's tolerance, and would only make the program larger.
 _RESOLUTION = 1e-12
 _BYTES_PER_VARIABLE = 1500
+# Presolve spends many times the solve's time on the parallel columns of each pair.
 _OPTIONS: dict[str, dict[str, Any]] = {
-    "highs": {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
+    "highs": {
+        "presolve": "off",
+        "primal_feasibility_tolerance": 1e-10,
+        "dual_feasibility_tolerance": 1e-10,
+    }
 }
 
 
