@@ -160,3 +160,18 @@ def test_a_smooth_ground_state_is_enclosed_at_second_order():
         error = result.details.approximation_error
         assert result.gap <= error == pytest.approx(np.pi**2 / 30 / pieces**2, rel=0.01)
         assert bool(result.warnings) == (result.status == "gap")
+
+
+def test_gaps_open_in_the_standard_chains_hull_above_the_critical_coupling(examples):
+    def widest_gap(k):
+        result = mn.read(examples / "standard_chain.mnt", {"k": k, "n": 150}).solve()
+        return np.diff(result.details.hull.values).max()
+
+    assert widest_gap(0.7) < 0.03 < 0.15 < widest_gap(1.2)
+
+
+def test_a_table_in_physical_units(examples):
+    result = mn.read(examples / "tabulated_chain.mnt").solve()
+    in_periods = 0.82820697413 - (9 / 7) ** 2 / 2  # by brute force, less the even chain's springs
+    assert result.value == pytest.approx(25 * in_periods + 2 * (2.5 * 9 / 7 - 1.1) ** 2, abs=1e-9)
+    assert result.details.fractions == pytest.approx([2 / 7, 0, 2 / 7, 3 / 7])

@@ -27,7 +27,7 @@ from minorant.model.unknowns import Chain
 
 _WAVES = (sympy.sin, sympy.cos, sympy.tan, sympy.cot)
 _ANALYTIC = (*_WAVES, sympy.exp, sympy.log, sympy.sinh, sympy.cosh, sympy.tanh)
-_HALVINGS, _SLACK = 2000, Fraction(1, 1000)
+_HALVINGS, _SLACK = 2000, 1e-3
 _BITS, _HUGE = 128, 1e150
 _SMOOTH = "Write it with sin and cos of multiples of x, inside smooth functions."
 
