@@ -1,8 +1,10 @@
 """The candidate, unknown by unknown, in the user's terms."""
 
 import dataclasses
+import os
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -41,6 +43,23 @@ class FieldSolution:
         grid = np.stack(np.broadcast_arrays(*coordinates), axis=-1).astype(float)
         return self.interpolant(grid.reshape(-1, dimension)).reshape(grid.shape[:-1])[()]
 
+    def simplices(self) -> Integers:
+        """`cells`, or those of a Delaunay triangulation if the field came without any."""
+        if self.cells is not None:
+            return self.cells
+        if self.points.shape[1] == 1:
+            order = np.argsort(self.points[:, 0])
+            return np.column_stack([order[:-1], order[1:]])
+        from scipy.spatial import Delaunay
+
+        return Delaunay(self.points).simplices
+
+    def to_vtk(self, path: str | os.PathLike[str], name: str = "u") -> None:
+        """Write the field for ParaView, to a .vtu or .vtk file."""
+        from minorant import vtk
+
+        vtk.write_fields({name: self}, Path(path))
+
 
 @dataclass(frozen=True, eq=False)
 class MeasureSolution:
@@ -59,3 +78,19 @@ class ChainSolution:
 
 Part = float | FieldSolution | MeasureSolution | ChainSolution
 Solution = Mapping[str, Part]
+
+
+def fields_in(solution: Any) -> dict[str, FieldSolution]:
+    """The fields of a solution, or of its plain copy in a result's details. None has none."""
+    fields = {}
+    for name in solution or ():
+        part = solution[name]
+        if isinstance(part, FieldSolution):
+            fields[name] = part
+        elif hasattr(part, "points") and hasattr(part, "values"):
+            stored = (getattr(part, key, None) for key in ("cells", "gradients"))
+            cells, gradients = (None if array is None else np.array(array) for array in stored)
+            fields[name] = FieldSolution(
+                np.array(part.points), np.array(part.values), cells, gradients
+            )
+    return fields

@@ -5,7 +5,6 @@ the integrand in the jets once; the products of linear forms are arrays over all
 """
 
 import dataclasses
-import functools
 import math
 from collections import Counter
 from dataclasses import dataclass
@@ -14,17 +13,15 @@ import numpy as np
 import sympy
 
 from minorant import memory
-from minorant.arrays import EPSILON, Floats, Integers, unique_rows
+from minorant.arrays import EPSILON, Booleans, Floats, Integers, unique_rows
 from minorant.discretize import algebra
+from minorant.discretize.elements.limit import limited
 from minorant.discretize.elements.problem import ElementProblem
 from minorant.errors import NotApplicable
-from minorant.forms.enclosure import enclose
 from minorant.forms.form import conversion
 from minorant.forms.polynomial import PolynomialForm
 from minorant.forms.polynomials import Polynomials, multiplied, padded
-from minorant.local.newton import FAR
-from minorant.local.survey import survey
-from minorant.model.constraints import Constraint
+from minorant.model.constraints import Constraint, Equality
 from minorant.model.expansion import expand
 from minorant.model.functionals import Functional
 from minorant.model.jets import jets_in, with_jets
@@ -36,15 +33,7 @@ _CHUNK = 1 << 21  # numbers in a temporary array
 @conversion(ElementProblem, PolynomialForm)
 def polynomial_form(discretized: ElementProblem) -> PolynomialForm:
     """The problem within the limit on its degrees of freedom, which is chosen here if missing."""
-    form = unlimited_form(discretized)
-    limited = np.arange(form.size) < discretized.free_count
-    if discretized.method.bound is None:
-        lower, upper = enclose(form)
-        if np.isfinite(upper - lower)[limited].all() or (lower > upper).any():
-            return form
-        _choose_limit(discretized, form)
-    limit = np.where(limited, discretized.method.bound or np.inf, np.inf)
-    return form.within(-limit, limit)
+    return limited(discretized, unlimited_form(discretized))
 
 
 def unlimited_form(discretized: ElementProblem) -> PolynomialForm:
@@ -52,7 +41,7 @@ def unlimited_form(discretized: ElementProblem) -> PolynomialForm:
     orders = np.tile(discretized.space.dof_orders.sum(axis=1), (len(discretized.fixed), 1))
     kinds = (2 * np.arange(len(orders))[:, None] + orders)[discretized.places >= 0]
     kinds = np.append(kinds, 2 * len(orders) + np.arange(len(discretized.problem.variables)))
-    return algebra.polynomial_form(
+    form = algebra.polynomial_form(
         discretized.problem,
         discretized.size,
         cells.integral,
@@ -60,19 +49,24 @@ def unlimited_form(discretized: ElementProblem) -> PolynomialForm:
         cells.elements,
         kinds,
     )
+    if not any(discretized.ties):
+        return form
+    equalities = Polynomials.stack(form.size, [form.equalities, _ties(discretized)])
+    return dataclasses.replace(form, equalities=equalities)
 
 
-def _choose_limit(discretized: ElementProblem, form: PolynomialForm) -> None:
-    """A power of two with room to spare around every local minimizer that descent finds."""
-    found = survey(form, (1, -1, 10, -10, 1000, -1000))
-    sizes = [float(np.abs(point[: discretized.free_count]).max()) for point in found]
-    discretized.runs_away = any(size >= FAR for size in sizes)
-    prescribed = np.abs(np.nan_to_num(discretized.fixed)).max()
-    declared = np.abs(np.append(form.lower[form.lower > 0], form.upper[form.upper < 0]))
-    reach = max([prescribed, *declared, *(size for size in sizes if size < FAR), 0.5])
-    limit = 2 ** math.ceil(math.log2(1.5 * reach))
-    discretized.method = dataclasses.replace(discretized.method, bound=limit)
-    discretized.widenings = 0
+def _ties(discretized: ElementProblem) -> Polynomials:
+    """The equations that boundary conditions set between degrees of freedom."""
+    factors, rows = np.nan_to_num(discretized.fixed, nan=1.0), []
+    for field, ties in enumerate(discretized.ties):
+        for tie in ties:
+            places = np.append(discretized.places[field, tie.dofs], -1)
+            rows.append((places, np.append(tie.weights * factors[field, tie.dofs], -tie.value)))
+    columns, weights = map(np.array, zip(*rows, strict=True))
+    owners = np.arange(len(rows)).repeat(columns.shape[1])
+    return Polynomials.from_terms(
+        discretized.size, len(rows), owners, columns.reshape(-1, 1), weights.ravel()
+    )
 
 
 @dataclass(frozen=True)
@@ -93,7 +87,7 @@ class _Cells:
         shared = np.tile(np.arange(discretized.free_count, discretized.size), (count, 1))
         #: (cells, local + 1): the place in a point or -1, and the prescribed value or 1. The
         #: last column serves the padding of monomials.
-        self.places = np.hstack([*discretized.places[:, dofs], shared, np.full((count, 1), -1)])
+        self.places = np.hstack([discretized.cell_places, shared, np.full((count, 1), -1)])
         self.factors = np.ones(self.places.shape)
         prescribed = np.hstack(list(discretized.fixed[:, dofs]))
         self.first_variable = prescribed.shape[1]
@@ -113,24 +107,47 @@ class _Cells:
     def integral(self, term: Functional) -> Polynomials:
         integrand = self.discretized.integrand(term)
         monomials, coefficients = self._local(integrand, *self.discretized.quadrature(integrand))
-        return self._global(monomials, coefficients, np.zeros((1, 1, 1), dtype=np.int64), 1)
+        places, values = self._global(monomials, coefficients)
+        places = places.reshape(-1, monomials.shape[1])
+        return Polynomials.from_terms(self.discretized.size, 1, 0, places, values.ravel())
 
     def pointwise(self, constraint: Constraint) -> Polynomials:
-        """The entries at each cell's nodes."""
+        """The entries at each place where the constraint is enforced, place by place."""
         if terms := algebra.functionals_in(constraint.entries):
             raise NotApplicable(
                 "a pointwise constraint cannot hold an integral",
                 'Name it with a variable, as in "subject to m == integral(u)".',
                 about=terms[0],
             )
-        cells, nodes = len(self.places), len(self.space.nodes)
-        rows = np.arange(cells * nodes).reshape(1, cells, nodes)
-        entries = [
-            self._global(*self._local(with_jets(entry), self.space.nodes, None), rows, rows.size)
-            for entry in constraint.entries
-        ]
-        by_place = np.arange(len(entries) * rows.size).reshape(len(entries), -1).T.ravel()
-        return Polynomials.stack(self.discretized.size, entries)[by_place]
+        entries = [with_jets(entry) for entry in constraint.entries]
+        order = max((jet.order for entry in entries for jet in jets_in(entry)), default=0)
+        reference = self.space.sites(order, isinstance(constraint, Equality))
+        kept = self._distinct(reference, order)
+        count, numbers, parts = int(kept.sum()), np.cumsum(kept).reshape(kept.shape) - 1, []
+        for k, entry in enumerate(entries):
+            places, values = self._global(*self._local(entry, reference, None))
+            values = _without_noise(values, places.max(axis=2) < 0)
+            term, cell, site = np.nonzero(values * kept)
+            rows = numbers[cell, site] * len(entries) + k
+            parts.append((rows, places[term, cell], values[term, cell, site]))
+        width = max(part[1].shape[1] for part in parts)
+        return Polynomials.from_terms(
+            self.discretized.size,
+            count * len(entries),
+            np.concatenate([rows for rows, _, _ in parts]),
+            np.concatenate([padded(monomials, width) for _, monomials, _ in parts]),
+            np.concatenate([values for _, _, values in parts]),
+        )
+
+    def _distinct(self, reference: Floats, order: int) -> Booleans:
+        """Which sites of which cells to use: what is continuous needs one cell at each place."""
+        mesh = self.space.mesh
+        positions = mesh.positions(reference)
+        if order > self.space.smoothness:
+            return np.ones(positions.shape[:2], dtype=bool)
+        kept = np.zeros(positions.shape[:2], dtype=bool)
+        kept.flat[np.unique(positions.reshape(kept.size, -1), axis=0, return_index=True)[1]] = True
+        return kept if mesh.periods is None else kept & (positions < mesh.periods).all(axis=2)
 
     def _local(
         self, expression: sympy.Expr, reference: Floats, weights: Floats | None
@@ -155,13 +172,14 @@ class _Cells:
             "expanding the integrand over the mesh",
             "Reduce cells or the degree.",
         )
-        forms = [
-            _Linear(
-                owner * local + np.arange(local),
-                np.moveaxis(self.space.tabulate(jet.orders, reference[None]), 2, 0),
-            )
-            for jet, owner in zip(jets, owners, strict=True)
-        ]
+        forms = []
+        for jet, owner in zip(jets, owners, strict=True):
+            table = self.discretized.spaces[owner].tabulate(jet.orders, reference[None])
+            if weights is None:
+                # A function that vanishes at a site must not bring its unknown into a constraint.
+                sizes = np.abs(table)
+                table = np.where(sizes > 8 * EPSILON * sizes.max(axis=2, keepdims=True), table, 0)
+            forms.append(_Linear(owner * local + np.arange(local), np.moveaxis(table, 2, 0)))
         one = np.broadcast_to(1.0, (1, *shape))
         forms += [
             _Linear(np.array([self.first_variable + k]), one) for k in range(len(self.variables))
@@ -178,28 +196,23 @@ class _Cells:
             coefficients.append(values)
         return np.concatenate(monomials), np.concatenate(coefficients)
 
-    def _global(
-        self, monomials: Integers, coefficients: Floats, rows: Integers, count: int
-    ) -> Polynomials:
-        """Put in the boundary values, and add each term to its row."""
-        places = self.places[:, monomials].swapaxes(0, 1)[:, :, None]
-        values = coefficients * self.factors[:, monomials].prod(axis=2).T[:, :, None]
-        present = values != 0
-        terms = (
-            np.broadcast_to(rows, values.shape)[present],
-            np.broadcast_to(places, (*values.shape, monomials.shape[1]))[present],
-        )
-        build = functools.partial(Polynomials.from_terms, self.discretized.size, count)
-        if count == 1:
-            return build(*terms, values[present])
-        # A boundary value that meets a constraint exactly must not fail it by rounding.
-        constant = (terms[1] < 0).all(axis=1)
-        sums, sizes = (
-            np.bincount(terms[0][constant], part[constant], count)
-            for part in (values[present], np.abs(values[present]))
-        )
-        noise = np.abs(sums) <= 16 * EPSILON * np.maximum(sizes, sizes.max(initial=0) * 1e-1)
-        return build(*terms, np.where(constant & noise[terms[0]], 0, values[present]))
+    def _global(self, monomials: Integers, coefficients: Floats) -> tuple[Integers, Floats]:
+        """Each cell's monomials (monomials, cells, width), with the boundary values put in."""
+        places = self.places[:, monomials].swapaxes(0, 1)
+        return places, coefficients * self.factors[:, monomials].prod(axis=2).T[:, :, None]
+
+
+def _without_noise(values: Floats, constant: Booleans) -> Floats:
+    """Boundary values that meet a constraint exactly, as 0 >= sin(pi), must not fail by rounding.
+
+    `values` is (monomials, cells, sites). Only a site with no unknown left is changed.
+    """
+    known = values * constant[:, :, None]
+    sizes = np.abs(known).sum(axis=0)
+    # The other sites of the cell show the size of a function that passes through zero here.
+    around = np.minimum(sizes.max(axis=1, keepdims=True), 1e3)
+    noise = np.abs(known.sum(axis=0)) <= 1e-12 * np.maximum(sizes, around)
+    return np.where(noise & (known == values).all(axis=0), 0, values)
 
 
 def _product(forms: list[_Linear], factor: Floats, summed: bool) -> tuple[Integers, Floats]:

@@ -8,6 +8,7 @@ import skfem
 from minorant.arrays import Floats, Integers, unique_rows
 from minorant.discretize.elements.mesh import Mesh
 from minorant.discretize.elements.method import ElementMethod
+from minorant.discretize.elements.quadrature import simplex_rule
 from minorant.discretize.elements.space import Space
 from minorant.errors import NotApplicable
 from minorant.methods import option, register, whole
@@ -44,6 +45,8 @@ class Lagrange(ElementMethod):
 class LagrangeSpace(Space):
     """The degrees of freedom are the values at the nodes, in lexical order of position."""
 
+    smoothness = 0
+
     def __init__(self, mesh: Mesh, degree: int) -> None:
         self.mesh, self.degree = mesh, degree
         self._element = _ELEMENTS[mesh.dimension, degree]()
@@ -54,12 +57,15 @@ class LagrangeSpace(Space):
         ends, ranks = unique_rows(np.sort(mesh.cells[:, corners].reshape(-1, 2), axis=1))
         points = mesh.points[ends].mean(axis=1)
         order = np.lexsort(points.T[::-1])
-        self.dof_points = points[order]
-        self.cell_dofs = np.argsort(order)[ranks].reshape(len(mesh.cells), -1)
-        self.dof_orders = np.zeros(points.shape, dtype=np.int64)
-        codes = np.array([len(mesh.points), 1])
-        outer = mesh.boundary[:, :, None] * codes[0] + mesh.boundary[:, None, :]
-        self.on_boundary = np.isin(ends[order] @ codes, outer)
+        places = np.argsort(order)
+        # On a torus a degree of freedom shows at several points, one on each face that holds it.
+        self._points, self._cells = points[order], places[ranks].reshape(len(mesh.cells), -1)
+        self.dof_points, self._dofs = mesh.joined(self._points)
+        self.cell_dofs = self._dofs[self._cells]
+        self.dof_orders = np.zeros(self.dof_points.shape, dtype=np.int64)
+        first, second = np.triu_indices(mesh.dimension) if degree == 2 else [slice(None)] * 2
+        outer = mesh.boundary[:, first] * len(mesh.points) + mesh.boundary[:, second]
+        self.facet_dofs = places[np.searchsorted(ends @ [len(mesh.points), 1], outer)]
 
     def tabulate(
         self, orders: tuple[int, ...], reference: Floats, cells: Integers | slice = slice(None)
@@ -73,12 +79,18 @@ class LagrangeSpace(Space):
         table = np.transpose(slopes).reshape(*reference.shape, local)
         return (inverses[:, None, None, orders.index(1)] @ table)[:, :, 0]
 
+    def sites(self, order: int, equality: bool) -> Floats:
+        if not (order and equality):
+            return self.nodes
+        if (self.mesh.dimension, self.degree) == (2, 2):
+            return 1 / 6 + self.nodes[:3] / 2
+        return simplex_rule(self.mesh.dimension, 2 * self.degree - 1)[0]
+
     def solution(self, dofs: Floats) -> FieldSolution:
         dimension = self.mesh.dimension
-        cells = self.cell_dofs if self.degree == 1 else self.cell_dofs[:, _PIECES[dimension]]
-        return FieldSolution(
-            self.dof_points, dofs, cells.reshape(-1, dimension + 1), None, self.interpolant(dofs)
-        )
+        cells = self._cells if self.degree == 1 else self._cells[:, _PIECES[dimension]]
+        cells = cells.reshape(-1, dimension + 1)
+        return FieldSolution(self._points, dofs[self._dofs], cells, None, self.interpolant(dofs))
 
 
 lagrange = Lagrange

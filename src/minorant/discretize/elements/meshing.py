@@ -3,32 +3,120 @@
 import math
 
 import numpy as np
-import skfem
+import shapely
 
 from minorant import limits
-from minorant.discretize.elements.mesh import Mesh
-from minorant.errors import NotApplicable, TooLarge, brief
+from minorant.arrays import Floats
+from minorant.discretize.elements.mesh import SKFEM_MESHES, Curve, Mesh
+from minorant.discretize.elements.mesh_checks import checked_mesh
+from minorant.discretize.elements.triangulation import triangulate
+from minorant.errors import InputError, NotApplicable, TooLarge, brief
 from minorant.methods import per_axis
-from minorant.model.domains import Box, Domain
+from minorant.model.domains import Box, Domain, Torus
+from minorant.model.polygons import Polygon
+from minorant.model.shapes import Ellipse, MeshFile
 
+Counts = int | tuple[int, ...]
+
+#: Cells along each axis of a cube, by dimension. Other shapes get about as many in all.
 DEFAULT_CELLS = {1: 64, 2: 12, 3: 4}
-_TENSOR_MESHES = {1: skfem.MeshLine1, 2: skfem.MeshTri1, 3: skfem.MeshTet1}
+_EQUILATERAL = math.sqrt(3) / 4  # the area of a triangle with sides of length 1
+_TURN = math.radians(30)  # the most that a curve turns along one edge
 
 
-def make_mesh(domain: Domain, cells: int | tuple[int, ...]) -> Mesh:
-    """Equal cells; each rectangle is cut in two along parallel diagonals."""
-    if not isinstance(domain, Box):
+def default_resolution(domain: Domain, per_side: int) -> tuple[Counts | None, float | None]:
+    """The options `cells` and `size` that give about as many cells as `per_side` on a cube."""
+    if isinstance(domain, Box | Torus):
+        lengths = np.ptp(_sides(domain), axis=1)
+        shares = lengths / np.exp(np.log(lengths).mean())
+        counts = tuple(int(n) for n in np.clip(np.round(per_side * shares), 2, per_side**2 // 2))
+        return (per_side if len(set(counts)) == 1 else counts), None
+    if isinstance(domain, Ellipse | Polygon):
+        return None, float(f"{math.sqrt(_extent(domain)[0] / _EQUILATERAL / 2) / per_side:.2g}")
+    return None, None
+
+
+def make_mesh(domain: Domain, cells: Counts | None, size: float | None = None) -> Mesh:
+    """`cells` counts equal cells along each axis, and `size` is the length of an edge."""
+    if isinstance(domain, Box | Torus):
+        sides = _sides(domain)
+        if cells is None:
+            assert size is not None
+            cells = tuple(math.ceil(n * (1 - 1e-12)) for n in np.ptp(sides, axis=1) / size)
+        return _grid(sides, per_axis(cells, len(sides), "cells"), isinstance(domain, Torus))
+    if not isinstance(domain, Ellipse | Polygon | MeshFile):
         raise NotApplicable(f"there is no mesh for {brief(domain)}", about=domain)
-    counts = per_axis(cells, domain.dimension, "cells")
-    if math.prod(counts) * math.factorial(domain.dimension) > limits.CELLS:
+    if cells is not None:
+        raise InputError(
+            f"cells counts along the sides of a box, and {brief(domain)} has none",
+            "Give size, the length of an edge, instead.",
+        )
+    if isinstance(domain, MeshFile):
+        return _halved_to(checked_mesh(domain), size)
+    assert size is not None
+    area, perimeter = _extent(domain)
+    require_cells(area / _EQUILATERAL / size**2 + perimeter / size)
+    if isinstance(domain, Polygon):
+        return triangulate(domain.outline, size)
+    curve = Curve(np.array(domain.semi_axes, dtype=float))
+    return triangulate(_inscribed(curve, size), size, curve)
+
+
+def require_cells(count: float, remedy: str = "Reduce cells, or raise size.") -> None:
+    if count > limits.CELLS:
         raise TooLarge(
             f"the mesh is larger than the limit of {limits.CELLS:,} cells and would not fit in "
             "memory",
-            "Reduce cells.",
+            remedy,
         )
-    axes = [
-        np.linspace(float(low), float(high), count + 1)
-        for (low, high), count in zip(domain.sides, counts, strict=True)
-    ]
-    mesh = _TENSOR_MESHES[domain.dimension].init_tensor(*axes)
-    return Mesh(mesh.p.T, mesh.t.T.astype(np.int64))
+
+
+def _sides(domain: Box | Torus) -> Floats:
+    ends = domain.sides if isinstance(domain, Box) else [(0, period) for period in domain.periods]
+    return np.array(ends, dtype=float)
+
+
+def _extent(domain: Ellipse | Polygon) -> tuple[float, float]:
+    """The area, and roughly the perimeter."""
+    if isinstance(domain, Polygon):
+        shape = shapely.Polygon(domain.outline)
+        return shape.area, shape.length
+    a, b = map(float, domain.semi_axes)
+    return math.pi * a * b, math.pi * (a + b)
+
+
+def _grid(sides: Floats, counts: tuple[int, ...], periodic: bool) -> Mesh:
+    """Equal cells; each rectangle is cut in two along parallel diagonals, and each brick in six."""
+    require_cells(math.prod(counts) * math.factorial(len(counts)))
+    axes = [np.linspace(a, b, count + 1) for (a, b), count in zip(sides, counts, strict=True)]
+    if any(np.diff(axis).min() < 1e-9 * np.abs(axis).max() for axis in axes):
+        raise InputError(
+            "the cells are too small for their distance from the origin, and would be degenerate",
+            "Shift the coordinates so that the domain lies near the origin.",
+        )
+    mesh = SKFEM_MESHES[len(axes)].init_tensor(*axes)
+    return Mesh(mesh.p.T, mesh.t.T.astype(np.int64), sides[:, 1] if periodic else None)
+
+
+def _halved_to(mesh: Mesh, size: float | None) -> Mesh:
+    ratio = 1 if size is None else mesh.diameters.max() / size
+    halvings = max(0, math.ceil(math.log2(ratio) - 1e-9))
+    require_cells(len(mesh.cells) * 2 ** (mesh.dimension * halvings))
+    for _ in range(halvings):
+        mesh = mesh.refined()
+    return mesh
+
+
+def _inscribed(curve: Curve, size: float) -> Floats:
+    """Points on an ellipse, at most `size` apart and closer where it bends, with its symmetries."""
+    a, b = curve.semi_axes
+    angles = np.linspace(0, np.pi / 2, 4097)
+    arcs = np.hypot(np.diff(a * np.cos(angles)), np.diff(b * np.sin(angles)))
+    turns = np.diff(np.arctan2(a * np.sin(angles), b * np.cos(angles)))
+    effort = np.append(0, np.cumsum(np.maximum(arcs / size, turns / _TURN)))
+    count = math.ceil(effort[-1] - 1e-6)
+    chosen = np.interp(np.linspace(0, effort[-1], count + 1), effort, angles)
+    quarter = np.column_stack([a * np.cos(chosen), b * np.sin(chosen)])
+    quarter[-1] = 0, b
+    half = np.vstack([quarter[:-1], quarter[:0:-1] * [-1, 1]])
+    return np.vstack([half, -half])

@@ -11,11 +11,12 @@ import sympy
 from minorant.arrays import Floats, Integers
 from minorant.discretize import algebra
 from minorant.discretize.base import Discretized
-from minorant.discretize.elements.boundary import fixed_values
+from minorant.discretize.elements.boundary import prescribe
 from minorant.discretize.elements.space import Space
 from minorant.errors import NotApplicable, brief
 from minorant.findings import Findings
 from minorant.forms.form import Form
+from minorant.forms.polynomials import incidence
 from minorant.model.declaration import Declaration
 from minorant.model.expansion import expand
 from minorant.model.functionals import Functional, Integral
@@ -38,6 +39,7 @@ class ElementDetails:
     limit: float | None
     limit_chosen: bool
     limit_touched: bool
+    domain_approximated: bool
 
 
 class ElementProblem(Discretized):
@@ -47,9 +49,15 @@ class ElementProblem(Discretized):
 
     def __init__(self, problem: Declaration, method: "ElementMethod", space: Space) -> None:
         super().__init__(problem, method)
+        fields = prescribe(problem, space)
+        #: The numbering and the geometry that all fields share.
         self.space = space
+        #: Each field's own space, in which slopes on the boundary may point other ways.
+        self.spaces = tuple(field.space for field in fields)
+        self.ties = tuple(field.ties for field in fields)
+        self._warnings = tuple(dict.fromkeys(w for field in fields for w in field.warnings))
         #: (fields, space.size): the prescribed values, and NaN for each free degree of freedom.
-        self.fixed, self._warnings = fixed_values(problem, space)
+        self.fixed = np.array([field.fixed for field in fields])
         free = np.isnan(self.fixed)
         self.free_count = int(free.sum())
         #: Each degree of freedom's place in a point, or -1 if it is prescribed.
@@ -59,15 +67,22 @@ class ElementProblem(Discretized):
         self.widenings: int | None = None
         #: Whether descent without a limit ran away.
         self.runs_away = False
+        #: Whether the compiler set a limit that the constraints imply anyway.
+        self.limit_implied = False
+
+    @property
+    def cell_places(self) -> Integers:
+        """The places of each cell's degrees of freedom, field after field."""
+        return np.hstack(list(self.places[:, self.space.cell_dofs]))
 
     def dofs(self, point: Floats) -> Floats:
         """All degrees of freedom, (fields, space.size)."""
         return np.where(self.places >= 0, np.append(point, 0.0)[self.places], self.fixed)
 
     def lift(self, point: Floats) -> Solution:
-        fields = zip(self.problem.fields, self.dofs(point), strict=True)
+        fields = zip(self.problem.fields, self.spaces, self.dofs(point), strict=True)
         numbers = zip(self.problem.variables, point[self.free_count :], strict=False)
-        solution: dict[str, Part] = {u.name: self.space.solution(dofs) for u, dofs in fields}
+        solution: dict[str, Part] = {u.name: space.solution(dofs) for u, space, dofs in fields}
         return solution | {v.name: float(x) for v, x in numbers}
 
     def describe(self) -> str:
@@ -106,6 +121,10 @@ class ElementProblem(Discretized):
     def value(self, form: Form, point: Floats) -> float:
         if form.generalized:
             return super().value(form, point)
+        return self.objective(point)
+
+    def objective(self, point: Floats) -> float:
+        """The declared objective by quadrature, with nothing expanded."""
         variables = point[self.free_count : self.size]
         integral = functools.partial(self._integral, self.dofs(point), variables)
         return algebra.objective_value(self.problem, variables, integral)
@@ -117,7 +136,8 @@ class ElementProblem(Discretized):
             zip(self.problem.variables, variables, strict=True)
         )
         for jet in jets_in(integrand):
-            values[jet] = self.space.sample(dofs[self.row(jet)], jet.orders, reference)
+            row = self.row(jet)
+            values[jet] = self.spaces[row].sample(dofs[row], jet.orders, reference)
         return float((evaluate(integrand, values) * weights).sum())
 
     def row(self, jet: Jet) -> int:
@@ -125,42 +145,69 @@ class ElementProblem(Discretized):
         return self.problem.fields.index(jet.field)
 
     def _touches(self, point: Floats | None) -> bool:
-        limit = self.method.bound
-        if point is None or limit is None:
+        if point is None or self.limit_implied:
             return False
-        return bool(np.abs(point[: self.free_count]).max(initial=0) >= limit * (1 - 1e-6))
+        free = np.append(point[: self.free_count], 0.0)
+        reach = np.abs(free).max() / (self.method.limit or np.inf)
+        if self.method.ball is not None:
+            squares = incidence(self.cell_places, len(free)) @ free**2
+            reach = max(reach, np.sqrt(squares.max()) / self.method.ball)
+        return bool(reach >= 1 - 1e-6)
 
     def examine(self, form: Form, point: Floats | None, bound: float | None) -> Findings:
-        limit, chosen, touched = self.method.bound, self.widenings is not None, self._touches(point)
+        mesh, limit, touched = self.space.mesh, self.method.limit, self._touches(point)
         warnings = self._warnings
-        if chosen:
+        if mesh.curve is not None:
+            missing = 1 - mesh.volumes.sum() / (np.pi * mesh.curve.semi_axes.prod())
+            warnings += (
+                f"The mesh is a polygon with {len(mesh.boundary):,} sides inscribed in "
+                f"{self.problem.domain}, with {100 * missing:.2g}% less area. The value and the "
+                "bound are for that polygon.",
+            )
+        if self.widenings is not None and limit is not None:
             warnings += (
                 f"No limit was given, so each degree of freedom was limited to {limit:g} in size. "
                 "The bound holds within that limit; set another with bound = ...",
             )
         elif touched:
+            given = {"bound": limit, "ball": self.method.ball}
+            limits = " or ".join(f"{name} = {size:g}" for name, size in given.items() if size)
             warnings += (
-                f"The candidate touches the limit {limit:g} on the degrees of freedom, which is "
+                f"The candidate touches the limit {limits} on the degrees of freedom, which is "
                 "part of the discretized problem. A larger limit may give a better value.",
             )
+        chosen = limit is not None and (self.widenings is not None or self.limit_implied)
         details = ElementDetails(
-            len(self.space.mesh.cells), self.free_count, limit, chosen, touched
+            len(mesh.cells), self.free_count, limit, chosen, touched, mesh.curve is not None
         )
         return Findings((details,), warnings)
 
     def widened(self, point: Floats | None, infeasible: bool) -> "ElementProblem | None":
-        if self.widenings is None or self.widenings == _WIDENINGS or self.runs_away:
+        limit = self.method.limit
+        if self.widenings is None or limit is None:
             return None
-        if not (infeasible or self._touches(point)):
+        bound: float | str
+        if infeasible and point is None:
+            # In the end only the problem without a limit can be called infeasible.
+            bound = 64 * limit if self.widenings < 2 else "none"
+        elif self._touches(point) and self.widenings < _WIDENINGS and not self.runs_away:
+            bound = 4 * limit
+        else:
             return None
-        assert self.method.bound is not None
-        method = dataclasses.replace(self.method, bound=4 * self.method.bound)
+        method = dataclasses.replace(self.method, bound=bound)
         wider = ElementProblem(self.problem, method, self.space)
         wider.widenings = self.widenings + 1
         return wider
 
     def doubt(self, point: Floats | None, infeasible: bool) -> str:
-        if self.widenings is None or not (self.runs_away or self._touches(point)):
+        if self.widenings is None or self.method.limit is None:
+            return ""
+        if infeasible and point is None:
+            return (
+                f"No point is feasible within the chosen limit {self.method.limit:g}, but one may "
+                "lie beyond it. Give a larger bound = ... to the discretization."
+            )
+        if not (self.runs_away or self._touches(point)):
             return ""
         return (
             "The objective keeps improving as the field grows, so the problem may be unbounded. "
