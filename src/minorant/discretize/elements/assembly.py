@@ -131,13 +131,19 @@ class _Cells:
             rows = numbers[cell, site] * len(entries) + k
             parts.append((rows, places[term, cell], values[term, cell, site]))
         width = max(part[1].shape[1] for part in parts)
-        return Polynomials.from_terms(
+        enforced = Polynomials.from_terms(
             self.discretized.size,
             count * len(entries),
             np.concatenate([rows for rows, _, _ in parts]),
             np.concatenate([padded(monomials, width) for _, monomials, _ in parts]),
             np.concatenate([values for _, _, values in parts]),
         )
+        if len(entries) == 1:
+            known = np.where(enforced.degrees == 0, enforced.values(np.zeros(enforced.size)), 0)
+            if (false := known != 0 if isinstance(constraint, Equality) else known < 0).any():
+                places = self.space.mesh.positions(reference)[kept]
+                self.discretized.violations[constraint] = places[false.argmax()]
+        return enforced
 
     def _distinct(self, reference: Floats, order: int) -> Booleans:
         """Which sites of which cells to use: what is continuous needs one cell at each place."""

@@ -44,7 +44,7 @@ class HermiteSpace(VertexSpace):
         return table * self.mesh.edges[cells] ** (np.array([0.0, 1, 0, 1]) - order)
 
     def sites(self, order: int, equality: bool) -> Floats:
-        if order == 2 and equality:
+        if order and equality:
             return simplex_rule(1, 3)[0]
         # Slopes at the ends alone would not limit how far the field climbs between them.
         return np.array([[0.0], [0.5], [1.0]]) if order else self.nodes

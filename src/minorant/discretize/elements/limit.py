@@ -15,9 +15,11 @@ from minorant.discretize.elements.problem import ElementProblem
 from minorant.forms.enclosure import enclose
 from minorant.forms.polynomial import Inequalities, PolynomialForm
 from minorant.forms.polynomials import Polynomials, incidence, monomial_values
+from minorant.local.descent import descend
 from minorant.local.newton import FAR
 from minorant.local.survey import survey
 
+_RESTARTS = 6
 _TINY = 1 / 64  # a solution below this size gets a limit of its own size, and not 1
 
 
@@ -51,7 +53,7 @@ def _balls(places: Integers, size: int, radius: float) -> Polynomials:
 
 def _choose(discretized: ElementProblem, form: PolynomialForm) -> None:
     free = slice(discretized.free_count)
-    if np.isfinite(form.upper - form.lower)[free].all():
+    if np.isfinite(form.upper - form.lower)[free].all() or discretized.violations:
         return
     lower, upper = enclose(form)
     if (lower > upper).any():
@@ -72,18 +74,34 @@ def _around_minimizers(discretized: ElementProblem, form: PolynomialForm) -> flo
     free = slice(discretized.free_count)
     natural = _natural_amplitudes(form)
     far = min(1000 * np.abs([1, *natural]).max(), FAR / 100)
-    found = survey(form, (1, -1, 10, -10, far, -far, *natural))
+    starts = survey(form, (1, -1, 10, -10, far, -far, *natural))
+    found = sorted((_settled(form, point) for point in starts), key=form.value)
     sizes = np.array([np.abs(point[free]).max() for point in found])
     discretized.runs_away = bool((sizes >= FAR).any())
     prescribed = np.abs(np.nan_to_num(discretized.fixed)).max()
     declared = np.maximum(form.lower, -form.upper)[free].max()
     reach = max(prescribed, declared, sizes[sizes < FAR].max(initial=0))
-    origin = np.zeros(form.size)
-    # Descent towards the zero field ends anywhere near it, which says nothing of a scale.
-    at_zero = not found or (form.feasible(origin) and form.value(origin) <= form.value(found[0]))
-    return _power_above(
-        3 * reach if 1e-25 < reach < _TINY and not at_zero else 1.5 * max(reach, 0.5)
-    )
+    if 1e-25 < reach < _TINY and found and _beats_zero(form, found[0]):
+        return _power_above(3 * reach)
+    return _power_above(1.5 * max(reach, 0.5))
+
+
+def _beats_zero(form: PolynomialForm, point: Floats) -> bool:
+    """Descent towards the zero field ends anywhere near it, which says nothing of a scale."""
+    origin, noise = np.zeros(form.size), 1e-12 * form.objective.magnitudes(point)[0]
+    return not form.feasible(origin) or form.value(point) < form.value(origin) - noise
+
+
+def _settled(form: PolynomialForm, point: Floats) -> Floats:
+    """A rough descent from far away may end before it arrives, or before it is seen to run off."""
+    for _ in range(_RESTARTS):
+        size = np.abs(point).max()
+        if not 0 < size < FAR or (further := descend(form, point, rough=True)) is None:
+            break
+        point = further
+        if 0.9 < np.abs(point).max() / size < 1.1:
+            break
+    return point
 
 
 def _natural_amplitudes(form: PolynomialForm) -> Floats:

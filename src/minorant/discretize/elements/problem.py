@@ -12,11 +12,14 @@ from minorant.arrays import Floats, Integers
 from minorant.discretize import algebra
 from minorant.discretize.base import Discretized
 from minorant.discretize.elements.boundary import prescribe
+from minorant.discretize.elements.mesh import spelled
 from minorant.discretize.elements.space import Space
 from minorant.errors import NotApplicable, brief
 from minorant.findings import Findings
 from minorant.forms.form import Form
+from minorant.forms.polynomial import PolynomialForm
 from minorant.forms.polynomials import incidence
+from minorant.model.constraints import Constraint, Equality
 from minorant.model.declaration import Declaration
 from minorant.model.expansion import expand
 from minorant.model.functionals import Functional, Integral
@@ -69,6 +72,8 @@ class ElementProblem(Discretized):
         self.runs_away = False
         #: Whether the compiler set a limit that the constraints imply anyway.
         self.limit_implied = False
+        #: Where a pointwise constraint fails whatever the free degrees of freedom are.
+        self.violations: dict[Constraint, Floats] = {}
 
     @property
     def cell_places(self) -> Integers:
@@ -100,21 +105,14 @@ class ElementProblem(Discretized):
             raise NotApplicable(f"finite elements cannot discretize {brief(term)}", about=term)
         return with_jets(term.integrand)
 
-    def quadrature(self, integrand: sympy.Expr) -> tuple[Floats, Floats]:
+    def quadrature(self, integrand: sympy.Expr, extra: int = EXTRA_DEGREE) -> tuple[Floats, Floats]:
         """Reference points and (cells, points) weights, exact for the polynomial part."""
         assert self.problem.domain is not None
-        jets = jets_in(integrand)
-        spare = [self.space.degree - jet.order for jet in jets] + [0] * len(self.problem.variables)
-        degree = max(
-            (
-                sum(spare[factor] for factor in monomial)
-                + _degree_in_position(coefficient, self.problem.domain.coordinates)
-                for monomial, coefficient in expand(
-                    integrand, [*jets, *self.problem.variables]
-                ).items()
-            ),
-            default=0,
-        )
+        jets, variables, degree = jets_in(integrand), self.problem.variables, 0
+        spare = [self.space.degree - jet.order for jet in jets] + [0] * len(variables)
+        for monomial, coefficient in expand(integrand, [*jets, *variables]).items():
+            own, other = _degree_in_position(coefficient, self.problem.domain.coordinates)
+            degree = max(degree, sum(spare[factor] for factor in monomial) + own + extra * other)
         reference, weights = self.space.quadrature(degree)
         return reference, np.outer(self.space.mesh.volumes, weights)
 
@@ -123,15 +121,15 @@ class ElementProblem(Discretized):
             return super().value(form, point)
         return self.objective(point)
 
-    def objective(self, point: Floats) -> float:
+    def objective(self, point: Floats, extra: int = EXTRA_DEGREE) -> float:
         """The declared objective by quadrature, with nothing expanded."""
         variables = point[self.free_count : self.size]
-        integral = functools.partial(self._integral, self.dofs(point), variables)
+        integral = functools.partial(self._integral, self.dofs(point), variables, extra)
         return algebra.objective_value(self.problem, variables, integral)
 
-    def _integral(self, dofs: Floats, variables: Floats, term: Functional) -> float:
+    def _integral(self, dofs: Floats, variables: Floats, extra: int, term: Functional) -> float:
         integrand = self.integrand(term)
-        reference, weights = self.quadrature(integrand)
+        reference, weights = self.quadrature(integrand, extra)
         values = self.coordinates(reference) | dict(
             zip(self.problem.variables, variables, strict=True)
         )
@@ -156,7 +154,12 @@ class ElementProblem(Discretized):
 
     def examine(self, form: Form, point: Floats | None, bound: float | None) -> Findings:
         mesh, limit, touched = self.space.mesh, self.method.limit, self._touches(point)
-        warnings = self._warnings
+        warnings = self._warnings + tuple(
+            f"At {spelled(place)} no free degree of freedom can make "
+            f"{brief(with_jets(constraint.entries[0]))} "
+            f"{'==' if isinstance(constraint, Equality) else '>='} 0. Check the boundary values."
+            for constraint, place in self.violations.items()
+        )
         if mesh.curve is not None:
             missing = 1 - mesh.volumes.sum() / (np.pi * mesh.curve.semi_axes.prod())
             warnings += (
@@ -164,6 +167,8 @@ class ElementProblem(Discretized):
                 f"{self.problem.domain}, with {100 * missing:.2g}% less area. The value and the "
                 "bound are for that polygon.",
             )
+        if point is not None and isinstance(form, PolynomialForm):
+            warnings += self._quadrature_doubts(point)
         if self.widenings is not None and limit is not None:
             warnings += (
                 f"No limit was given, so each degree of freedom was limited to {limit:g} in size. "
@@ -181,6 +186,16 @@ class ElementProblem(Discretized):
             len(mesh.cells), self.free_count, limit, chosen, touched, mesh.curve is not None
         )
         return Findings((details,), warnings)
+
+    def _quadrature_doubts(self, point: Floats) -> tuple[str, ...]:
+        """Whether a finer rule changes the value, as a jump or a spike inside a cell makes it."""
+        value, finer = self.objective(point), self.objective(point, EXTRA_DEGREE + 6)
+        if abs(finer - value) <= 1e-6 * abs(value) + 1e-14:
+            return ()
+        return (
+            f"A finer quadrature gives {finer:.9g} for the value {value:.9g}. A coefficient jumps "
+            "or varies quickly inside a cell; refine the mesh, or put the jump on its edges.",
+        )
 
     def widened(self, point: Floats | None, infeasible: bool) -> "ElementProblem | None":
         limit = self.method.limit
@@ -215,15 +230,19 @@ class ElementProblem(Discretized):
         )
 
 
-def _degree_in_position(coefficient: sympy.Expr, coordinates: tuple[sympy.Symbol, ...]) -> int:
-    """The total degree, in which each factor that is no polynomial counts as `EXTRA_DEGREE`."""
+def _degree_in_position(
+    coefficient: sympy.Expr, coordinates: tuple[sympy.Symbol, ...]
+) -> tuple[int, bool]:
+    """The total degree of the polynomial factors, and whether there are others."""
     if not coefficient.has(*coordinates):
-        return 0
+        return 0, False
     if coefficient.is_Symbol:
-        return 1
+        return 1, False
     if coefficient.is_Add or coefficient.is_Mul:
-        degrees = [_degree_in_position(part, coordinates) for part in coefficient.args]
-        return max(degrees) if coefficient.is_Add else sum(degrees)
+        parts = (_degree_in_position(part, coordinates) for part in coefficient.args)
+        degrees, others = zip(*parts, strict=True)
+        return max(degrees) if coefficient.is_Add else sum(degrees), any(others)
     if coefficient.is_Pow and coefficient.exp.is_Integer and 0 < coefficient.exp <= 100:
-        return int(coefficient.exp) * _degree_in_position(coefficient.base, coordinates)
-    return EXTRA_DEGREE
+        degree, other = _degree_in_position(coefficient.base, coordinates)
+        return int(coefficient.exp) * degree, other
+    return 0, True

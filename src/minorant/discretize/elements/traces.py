@@ -105,7 +105,7 @@ def fix_slopes(nodal: Prescribed, parts: list[Part]) -> Prescribed:
             f"The boundary data for {name} have a kink at {wrong.sum()} of the vertices, which a "
             "field with a continuous gradient cannot follow exactly.",
         )
-    rigid: Booleans = ~np.isnan(fixed[:, 1:]).any(axis=1) & ~stated.any(axis=1)
+    rigid = (np.isnan(fixed[:, 1:]) | stated).sum(axis=1) == 0
     if locked := int(rigid[edges].all(axis=1).sum()):
         warnings += (
             f"{locked} of the boundary edges run from one corner to the next. At a corner the "
