@@ -3,8 +3,10 @@
 from dataclasses import dataclass
 
 from minorant.forms.polynomial import PolynomialForm
-from minorant.local.descent import project
+from minorant.forms.quadratic import QuadraticForm
+from minorant.local import descent
 from minorant.methods import register
+from minorant.recover import quadratic
 from minorant.recover.base import Candidate, Recovery, Solved
 
 
@@ -14,13 +16,18 @@ class FirstMoments(Recovery):
     """The first moments, projected onto the constraints. Good only if the relaxation is tight."""
 
     name = "first_moments"
-    forms = (PolynomialForm,)
+    rank = 60
+    forms = (PolynomialForm, QuadraticForm)
 
     def recover(self, solved: Solved) -> Candidate:
-        assert isinstance(solved.form, PolynomialForm)
-        if solved.outcome.point is None:
+        form, mean = solved.form, solved.outcome.point
+        if mean is None:
             return Candidate(None, reason="The solver gave no moments.")
-        point = project(solved.form, solved.outcome.point)
+        if isinstance(form, QuadraticForm):
+            point = quadratic.project(form, mean)
+        else:
+            assert isinstance(form, PolynomialForm)
+            point = descent.project(form, mean)
         return Candidate(point, reason="No feasible point lies near the first moments. Try polish.")
 
 

@@ -1,0 +1,42 @@
+"""Sevcovic and Trnovska's enhanced relaxation: Shor's, with B X = b x' for the equalities B x = b.
+
+X - x x' is then semidefinite with its range in the null space of B. So the relaxation is exact,
+and its x optimal, if the objective and the inequalities are convex on that null space alone.
+"""
+
+from dataclasses import dataclass
+
+from minorant.forms.quadratic import QuadraticForm
+from minorant.methods import register
+from minorant.relax.base import Relaxation, Relaxed
+from minorant.relax.quadratic.program import Program
+from minorant.relax.quadratic.relaxed import QuadraticRelaxed
+from minorant.relax.quadratic.rows import Rows
+from minorant.relax.quadratic.subspace import Subspace
+
+_SMALL = 300
+
+
+@register
+@dataclass(frozen=True)
+class EnhancedSdp(Relaxation):
+    """Shor's relaxation with the linear equalities lifted too, for quadratic problems."""
+
+    name = "enhanced_sdp"
+    rank = 45
+    form = QuadraticForm
+
+    def relax(self, form: QuadraticForm) -> Relaxed:
+        return QuadraticRelaxed(self, form, enhanced=True)
+
+    def suits(self, form: QuadraticForm) -> bool:
+        """Where it is exact, or has Gram matrices too large for `moment`, which can go further."""
+        if any(len(part) > 7 for part in form.nonnegative):
+            return True
+        if form.base.elements is not None or form.size > _SMALL:
+            return False
+        rows = Rows(form)
+        return not Program(rows, Subspace.of(rows), rows.cones).inexactness
+
+
+enhanced_sdp = EnhancedSdp

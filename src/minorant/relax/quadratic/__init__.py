@@ -1,0 +1,1 @@
+"""What `shor` and `enhanced_sdp` share: the lifted program, its solvers and its certificate."""
