@@ -75,9 +75,13 @@ def polynomial_form(
         elements,
         kinds,
     )
-    if not all((np.abs(part.coefficients.data) < 1e100).all() for part in form.polynomials()):
-        raise InputError("a coefficient is larger than the limit of 1e100", "Rescale the problem.")
+    require_moderate(*form.polynomials())
     return form
+
+
+def require_moderate(*parts: Polynomials) -> None:
+    if not all((np.abs(part.coefficients.data) < 1e100).all() for part in parts):
+        raise InputError("a coefficient is larger than the limit of 1e100", "Rescale the problem.")
 
 
 def _side(constraint: Constraint) -> int:

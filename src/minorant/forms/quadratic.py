@@ -115,7 +115,7 @@ def with_gram_matrices(base: PolynomialForm, nonnegative: Sequence[Polynomials])
 def _gram_entries(side: int) -> sparse.csr_array:
     """Every entry of a Gram matrix, from the coefficients and then the free entries."""
     rows, columns = np.tril_indices(side)
-    spread = np.zeros((side, side, len(rows)))
+    spread: Floats = np.zeros((side, side, len(rows)))
     spread[rows, columns, np.arange(len(rows))] = spread[columns, rows, np.arange(len(rows))] = 1
     spread = spread.reshape(side**2, -1)
     sums = trigonometric.gram_map(side) @ spread

@@ -1,6 +1,7 @@
 """Simple polygons, which serve as domains and as curves."""
 
 import re
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -9,7 +10,7 @@ import shapely
 import sympy
 
 from minorant.arrays import Floats
-from minorant.errors import InputError
+from minorant.errors import InputError, Location
 from minorant.model.domains import Domain
 from minorant.model.expressions import constant, pairs
 from minorant.model.vocabulary import word
@@ -34,28 +35,34 @@ class Polygon(Domain):
         return f"polygon([{', '.join(f'({x}, {y})' for x, y in self.vertices)}])"
 
 
-def simple_outline(points: Floats) -> Floats:
-    """The points of a closed outline without repeats and counterclockwise, or a refusal."""
+def simple_outline(points: Floats, places: Sequence[Location] | None = None) -> Floats:
+    """The points of a closed outline without repeats and counterclockwise, or a refusal.
+
+    `places` says where each point was written, if that is known.
+    """
+    if not (np.abs(points) < 1e150).all():
+        raise InputError("the outline has a point that is too far away", "Rescale it.")
     size = np.ptp(points, axis=0).max() if len(points) else 0.0
-    steps = np.abs(points - np.roll(points, 1, axis=0)).max(axis=1, initial=0)
-    keep = steps > 1e-12 * size
-    if len(points) and not keep[0] and keep.any():  # drop the closing point, not the first
-        keep[0], keep[np.flatnonzero(keep)[-1]] = True, False
-    numbers, points = np.flatnonzero(keep) + 1, points[keep]
+    steps = np.abs(points - np.roll(points, -1, axis=0)).max(axis=1, initial=0)
+    kept = np.flatnonzero(steps > 1e-12 * size)  # so a closing point goes, and not the first
+    points = points[kept]
     if len(points) < 3:
         raise InputError("the outline has fewer than three distinct points", "Give at least three.")
     unit = (points - points[0]) / size
-    if shapely.multipoints(unit).convex_hull.area <= 1e-12:
+    if shapely.linestrings(unit).convex_hull.area <= 1e-12:
         raise InputError("the outline encloses no area", "Its points must not lie on one line.")
     shape = shapely.Polygon(unit)
     if not shape.is_valid:
         found = re.search(r"\[(\S+) (\S+)\]", shapely.is_valid_reason(shape))
         place = np.array(found.groups(), dtype=float) if found else unit[0]
-        nearest = numbers[np.argmin(np.abs(unit - place).sum(axis=1))]
+        nearest = kept[np.argmin(np.abs(unit - place).sum(axis=1))]
         x, y = points[0] + size * place
+        x, y = (0.0 if abs(number) < 1e-12 * size else number for number in (x, y))
         raise InputError(
-            f"the outline crosses or touches itself at ({x:.6g}, {y:.6g}), near point {nearest}",
+            f"the outline crosses or touches itself at ({x:.6g}, {y:.6g}), "
+            f"near point {nearest + 1}",
             "List the points in order, once around.",
+            places[nearest] if places else None,
         )
     return points if shape.exterior.is_ccw else np.roll(points[::-1], 1, axis=0)
 

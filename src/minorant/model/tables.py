@@ -1,19 +1,31 @@
-"""Tables of numbers, as spreadsheets and measuring programs save them."""
+"""Tables of numbers, as spreadsheets and measuring programs save them.
+
+Nothing is guessed silently. Where a file has two readings, it is refused with the cause.
+`numpy.loadtxt` and `csv.Sniffer` know no titles, decimal commas or index columns, and the sniffer
+takes a decimal comma for the separator.
+"""
 
 import csv
 import re
+from collections import Counter
 from dataclasses import dataclass
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
 from minorant import limits
 from minorant.arrays import Floats
-from minorant.errors import InputError, Location
+from minorant.errors import InputError, Location, brief
 from minorant.files import read_text
+from minorant.model import numerals
 
-_NUMBER = re.compile(r"[-+]?([0-9]+[.,]?[0-9]*|[.,][0-9]+)([eE][-+]?[0-9]+)?")
-_PLAIN = str.maketrans("\u2212\u2013\xa0\u202f", "--  ")
+_SEPARATORS = "\t;|, "  # on a tie the earlier wins, as the later ones also occur inside cells
+_SAMPLE = 60
+_COMMENT = re.compile(r"\s*(#(?![A-Z/]+[!?0]|N/A)|%|//)")
+_FILLER = re.compile(r"[\s,;|\"']*|[\s|:+]*[-=_]{3}[-=_\s|:+]*")
+_BRACKETS = str.maketrans("", "", "()[]{}")
+_DAMAGED = re.compile(r"|[-+.,]*[0-9].*|[-+]?(nan|inf|infinity)|#.*|n/?a|null|none|[-?.]+", re.I)
 
 
 @dataclass(frozen=True)
@@ -25,47 +37,211 @@ class Table:
     header: tuple[str, ...]
 
 
-def read_table(path: Path, columns: int) -> Table:
-    """Read a table of `columns` numeric columns, after any title, header and index column."""
-    text = read_text(path, limits.TABLE_BYTES).translate(_PLAIN)
-    lines = [
-        (number, line)
-        for number, line in enumerate(text.split("\n"), start=1)
-        if line.strip(' \t,;"') and not line.lstrip().startswith("#")
-    ]
-    last = lines[-1][1] if lines else ""
-    separator = next((mark for mark in ";\t," if mark in last.strip()), " ")
-    rows = [
-        (number, _cells(line, separator, Location(str(path), number))) for number, line in lines
-    ]
-    start = next((i for i, (_, cells) in enumerate(rows) if _NUMBER.fullmatch(cells[-1])), None)
-    if start is None:
-        raise InputError("the table holds no numbers", "Check the file.", Location(str(path)))
-    width = len(rows[start][1])
-    for number, cells in rows[start:]:
-        wrong = [cell for cell in cells if not _NUMBER.fullmatch(cell)]
-        if wrong or len(cells) != width:
-            cause = f'"{wrong[0]}" is not a number' if wrong else f"expected {width} columns"
-            raise InputError(cause, "Correct or remove the row.", Location(str(path), number))
-    values = np.array([[float(c.replace(",", ".")) for c in cells] for _, cells in rows[start:]])
-    if width == columns + 1 and (np.diff(values[:, 0]) == 1).all():
-        values = values[:, 1:]
-    if values.shape[1] != columns or not np.isfinite(values).all():
-        raise InputError(
-            f"expected {columns} columns of finite numbers, but found {width} columns",
-            "Remove the other columns. With decimal commas, separate columns by semicolons.",
-            Location(str(path), rows[start][0]),
-        )
-    header = tuple(rows[start - 1][1][-columns:]) if start else ()
-    return Table(values, tuple(number for number, _ in rows[start:]), header)
+class _Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+    @property
+    def numbers(self) -> int:
+        return sum(map(numerals.is_number, self.cells))
 
 
-def _cells(line: str, separator: str, location: Location) -> list[str]:
+def read_table(path: Path, columns: int, names: tuple[str, ...] = ()) -> Table:
+    """Read `columns` numeric columns, past any title, header, labels and index column.
+
+    `names` marks the columns as coordinates. A header with these names then selects and orders
+    them, and a surplus column that is constant is dropped.
+    """
     try:
-        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True))
-    except csv.Error as error:
-        raise InputError(f"cannot read this row: {error}", "Correct it.", location) from None
-    cells = [cell.strip() for cell in cells]
-    while len(cells) > 1 and not cells[-1]:
+        return _read(path, columns, names)
+    except _Refusal as refusal:
+        cause, remedy, line = refusal.args
+        raise InputError(cause, remedy, Location(str(path), line)) from None
+
+
+class _Refusal(Exception):
+    """A cause, a remedy and a line."""
+
+
+def _read(path: Path, columns: int, names: tuple[str, ...]) -> Table:
+    text = numerals.plain(read_text(path, limits.TABLE_BYTES))
+    lines = list(enumerate(text.split("\n"), start=1))
+    # NumPy and gnuplot write the header as a comment.
+    comments = [(n, line.lstrip(" #%/")) for n, line in lines if _COMMENT.match(line)]
+    lines = [(n, s) for n, s in lines if not _COMMENT.match(s) and not _FILLER.fullmatch(s)]
+    separator = _separator([line for _, line in lines[-_SAMPLE:]], columns)
+    rows = [_Row(number, _cells(line, separator)) for number, line in lines]
+    if not any(row.numbers for row in rows):
+        raise _Refusal("the table holds no numbers", "Check the file.", None)
+    if turned := _turned(rows, columns):
+        above, body = turned
+    else:
+        above, body = _split(rows, columns)
+        heading = [_Row(n, _cells(line, separator)) for n, line in comments if n < body[0].line]
+        above = above or heading[-1:]
+    width = len(body[0].cells)
+    header = above[-1].cells if above else []
+    fits = width - 1 <= len(header) <= width and len(header) >= columns
+    header = [""] * (width - len(header)) + header if fits else []
+    numeric = _numeric_columns(body)
+    chosen = _named(header, names)
+    if chosen is None or not set(chosen) <= set(numeric):
+        chosen = _chosen(body, numeric, columns, bool(names), header, separator)
+        if separator == "," and fits and len(above[-1].cells) < width:
+            _require_whole_cells(body, chosen)
+    try:
+        values = numerals.parse([[row.cells[k] for k in chosen] for row in body], separator)
+    except numerals.Unclear as error:
+        raise _Refusal(error.cause, error.remedy, body[error.row].line) from None
+    titles = tuple(header[k] for k in chosen) if header else ()
+    return Table(values, tuple(row.line for row in body), titles)
+
+
+def _cells(line: str, separator: str) -> list[str]:
+    line = re.sub(r"(?<=[0-9.])\s+#\s.*", "", line) if "#" in line else line
+    if line.lstrip().startswith(("(", "[", "{")):  # as in (1, 2),
+        line = line.translate(_BRACKETS)
+    if separator == " ":
+        line = line.replace("\t", " ").strip()
+    try:
+        cells = next(csv.reader([line], delimiter=separator, skipinitialspace=True), [])
+    except csv.Error:
+        cells = [line]
+    cells = [cell.strip().strip("'").removeprefix("=").strip('"').strip() for cell in cells]
+    while cells and not cells[-1]:
         cells.pop()
-    return cells
+    return cells or [""]
+
+
+def _separator(lines: list[str], columns: int) -> str:
+    """The one that leaves the most rows with enough numbers, and then the fewest other cells."""
+
+    def merit(separator: str) -> tuple[int, int, int]:
+        rows = [_Row(0, _cells(line, separator)) for line in lines]
+        full = [row for row in rows if row.numbers >= max(columns, 2)]
+        others = sum(len(row.cells) - row.numbers for row in full)
+        whole = sum(row.numbers == len(row.cells) for row in rows)
+        return len(full), -others, whole
+
+    return max(_SEPARATORS, key=merit)
+
+
+def _split(rows: list[_Row], columns: int) -> tuple[list[_Row], list[_Row]]:
+    """The lines above the data, and the data, all of one width."""
+    shapes = Counter((len(row.cells), row.numbers) for row in rows if row.numbers >= columns)
+    shapes = shapes or Counter((len(row.cells), row.numbers) for row in rows if row.numbers)
+    width, numbers = shapes.most_common(1)[0][0]
+    start = next(k for k, r in enumerate(rows) if (len(r.cells), r.numbers) == (width, numbers))
+    pattern = [numerals.is_number(cell) for cell in rows[start].cells]
+    # A damaged first row must not pass for a title or a header.
+    while start and _is_data(rows[start - 1], pattern, len(rows) - start):
+        start -= 1
+    if stray := [row for row in rows[:start] if row.numbers == len(row.cells) >= columns]:
+        start = rows.index(stray[0])
+    for row in rows[start:]:
+        if len(row.cells) != width:
+            cause = f"this row has {len(row.cells)} columns where others have {width}"
+            remedy = "Correct or remove it. With decimal commas, separate columns by semicolons."
+            if not row.numbers:
+                cause = f'"{brief(" ".join(row.cells))}" is text among the rows of numbers'
+                remedy = "Remove it, or start the line with #. A file holds one table."
+            raise _Refusal(cause, remedy, row.line)
+    return rows[:start], rows[start:]
+
+
+def _is_data(row: _Row, pattern: list[bool], following: int) -> bool:
+    cells = row.cells
+    if cells == [str(following)] or cells == ["", *map(str, range(len(pattern) - 1))]:
+        return False  # a count of the rows, or a data frame's numbered columns
+    due = [cell for cell, numeric in zip(cells, pattern, strict=False) if numeric]
+    if len(cells) == len(pattern) and len(due) > 1 and row.numbers:
+        return all(map(_DAMAGED.fullmatch, due)) or numerals.is_number(due[0])
+    return bool(row.numbers) and all(map(_DAMAGED.fullmatch, cells))
+
+
+def _turned(rows: list[_Row], columns: int) -> tuple[list[_Row], list[_Row]] | None:
+    """Header and data of a table that has a row, perhaps with a label, for each quantity."""
+    data = [row for row in rows if row.numbers > columns]
+    widths = {(len(row.cells), row.numbers) for row in data}
+    if len(widths) != 1 or data != rows[-len(data) :]:
+        return None
+    ((width, numbers),) = widths
+    if width - numbers > 1 or any(r.numbers == len(r.cells) for r in rows[: -len(data)]):
+        return None
+    if not (
+        len(data) == columns or (len(data) == columns + 1 and _counts(data[0].cells[-numbers:]))
+    ):
+        return None
+    headed = len(rows) > len(data) and len(rows[-len(data) - 1].cells) == width
+    indexed = numbers == columns + 1 and _counts([row.cells[0] for row in data])
+    if width == numbers and (headed or indexed):
+        return None  # a short table the usual way round
+    turned = [
+        _Row(data[0].line, list(cells)) for cells in zip(*(r.cells for r in data), strict=True)
+    ]
+    return turned[: width - numbers], turned[width - numbers :]
+
+
+def _counts(cells: list[str]) -> bool:
+    """Whether these are whole numbers that rise, from 0 or 1 or else in steps of 1."""
+    if not all(re.fullmatch(r"[0-9]{1,15}([.,]0*)?|[0-9]\.[0-9]*e\+0[0-9]", c) for c in cells):
+        return False
+    numbers = np.array([float(cell.replace(",", ".")) for cell in cells])
+    steps = np.diff(numbers)
+    rising = (
+        numbers[0] <= 1 and (steps >= 1).all() and (steps == 1).mean() > 0.8 if steps.size else 0
+    )
+    return bool((numbers % 1 == 0).all() and (rising or (steps == 1).all()))
+
+
+def _numeric_columns(body: list[_Row]) -> list[int]:
+    """Those that hold any number. The others are labels."""
+    width = len(body[0].cells)
+    return [k for k in range(width) if any(numerals.is_number(row.cells[k]) for row in body)]
+
+
+def _named(header: list[str], names: tuple[str, ...]) -> list[int] | None:
+    """The one column for each name, whose title may carry a unit, as in "X (px)" or "x_mm"."""
+    found = [
+        [k for k, title in enumerate(header) if re.fullmatch(rf"{name}([\W_].*)?", title, re.I)]
+        for name in names
+    ]
+    return [k for (k,) in found] if names and all(len(ks) == 1 for ks in found) else None
+
+
+def _chosen(
+    body: list[_Row],
+    numeric: list[int],
+    columns: int,
+    coordinates: bool,
+    header: list[str],
+    separator: str,
+) -> list[int]:
+    """The numeric columns, less an index in front and, among coordinates, constant ones."""
+    kept = list(numeric)
+    if coordinates and len(kept) > columns:
+        varying = [k for k in kept if len({row.cells[k] for row in body}) > 1]
+        kept = varying if len(varying) >= columns else kept
+    if len(kept) == columns + 1 and _counts([row.cells[kept[0]] for row in body]):
+        kept = kept[1:]
+    if len(kept) != columns:
+        titles = f" ({brief(', '.join(header[k] for k in numeric))})" if header else ""
+        remedy = "Keep only those that are meant"
+        remedy += ", or name them x and y in a header." if coordinates else "."
+        if len(kept) < columns:
+            remedy = "Separate the columns by commas, semicolons, tabs or spaces."
+        elif separator == ",":
+            remedy += " With decimal commas, separate columns by semicolons."
+        cause = f"expected {columns} columns of numbers, but found {len(numeric)}{titles}"
+        raise _Refusal(cause, remedy, body[0].line)
+    return kept
+
+
+def _require_whole_cells(body: list[_Row], chosen: list[int]) -> None:
+    """Under a header that is one short, 0,1,5 may be an index and two numbers, or 0 and 1.5."""
+    if all(row.cells[chosen[-1]].isdigit() and "." not in "".join(row.cells) for row in body):
+        raise _Refusal(
+            "the rows have more columns than the header, so a comma may be a decimal comma",
+            "Separate the columns by semicolons, or give each column a title.",
+            body[0].line,
+        )

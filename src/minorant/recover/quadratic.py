@@ -105,7 +105,9 @@ def _least_step(form: QuadraticForm, point: Floats) -> Floats | None:
         eigenvalues, vectors = np.linalg.eigh(cone.matrices(cone.entries.values(point)))
         jacobian = sparse.csr_array(cone.entries.jacobian(point)).toarray()
         jacobian = jacobian.reshape(len(cone), cone.side, cone.side, -1)
-        slopes.append(np.einsum("kai,kabn,kbi->kin", vectors, jacobian, vectors).reshape(-1, form.size))
+        slopes.append(
+            np.einsum("kai,kabn,kbi->kin", vectors, jacobian, vectors).reshape(-1, form.size)
+        )
         values.append(np.maximum(eigenvalues.ravel(), 0))
     for part in form.nonnegative:
         angles, least = trigonometric.minima(part.values(point))

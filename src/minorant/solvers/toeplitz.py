@@ -1,4 +1,4 @@
-"""An interior-point solver for convex quadratic programs over nonnegative trigonometric polynomials.
+"""An interior-point solver for convex quadratics over nonnegative trigonometric polynomials.
 
 Minimize (1, z)' Q (1, z) such that affine functions of z are nonnegative, or equal v_j' G v_j for
 given vectors v_j and some semidefinite G. For a trigonometric polynomial of degree n the v_j are
@@ -8,6 +8,7 @@ their whole Schur complement is the entrywise product (V G V') * (V Z^-1 V'). A 
 where a general solver needs O(n^6). An ordinary matrix inequality fits the same pattern.
 """
 
+import itertools
 from collections.abc import Sequence
 from dataclasses import dataclass
 
@@ -110,7 +111,9 @@ class _Gram:
         return (self._vectors.T * y) @ self._vectors
 
     def schur(self) -> Floats | None:
-        (left, failed), (right, also) = (lapack.dpotrf(m, lower=1) for m in (self.primal, self.dual))
+        (left, failed), (right, also) = (
+            lapack.dpotrf(m, lower=1) for m in (self.primal, self.dual)
+        )
         if failed or also:
             return None
         self._whiten = [lapack.dtrtri(factor, lower=1)[0] for factor in (left, right)]
@@ -151,7 +154,7 @@ class _System:
 
     def __init__(self, objective: Floats, blocks: Sequence[Block], floor: float) -> None:
         ends = np.cumsum([0, *(len(block.rows) for block in blocks)])
-        self.spans = [slice(a, b) for a, b in zip(ends, ends[1:], strict=False)]
+        self.spans = [slice(a, b) for a, b in itertools.pairwise(ends)]
         rows = np.vstack([np.empty((0, len(objective))), *(block.rows for block in blocks)])
         self._equilibrate(objective, rows, blocks)
         columns = np.append(1.0, self.column_scales)

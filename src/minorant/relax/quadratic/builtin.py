@@ -57,7 +57,6 @@ def solve_lifted(program: Program, settings: Settings, spans: Floats) -> Answer:
     The dual has an unknown for each constraint, where the lifted matrix has one for each pair
     of unknowns: the greatest level such that the Lagrangian less the level is semidefinite.
     """
-    rows = program.rows
     scales = np.append(1.0, spans[program.curved])
     side, flat_scales = len(scales), spans[~program.curved]
     squares, flat = program.lifted
@@ -81,11 +80,11 @@ def solve_lifted(program: Program, settings: Settings, spans: Floats) -> Answer:
         return Answer(Stop.UNBOUNDED, run.iterations)
     snapshots = sorted(run.snapshots, key=lambda snapshot: snapshot.error)
     converged = snapshots[0].error <= 10 * _CONVERGED
-    stop = Stop.CONVERGED if converged else run.stop
+    stop: Stop = Stop.CONVERGED if converged else run.stop
     if stop is Stop.UNBOUNDED:
         stop = Stop.INFEASIBLE
     iterates = [snapshot.unpack() for snapshot in (*snapshots, run.snapshots[-1])]
-    best, others = iterates[0], np.zeros(rows.size)[: len(sloping)]
+    best, others = iterates[0], np.zeros(len(sloping))
     others[sloping] = best.multipliers
     moments = best.duals[0][0] * scales * scales[:, None] / best.duals[0][0, 0, 0]
     return Answer(
@@ -100,7 +99,8 @@ def solve_lifted(program: Program, settings: Settings, spans: Floats) -> Answer:
 def _dual_unknowns(program: Program, sizes: Floats) -> tuple[sparse.csr_array, list[blocks.Batch]]:
     """The map from (1, level, free entries of the multipliers) to the rows' weights; the cones."""
     remaining = program.subspace.remaining
-    rows, columns = [np.zeros(1, dtype=int), remaining], [[0], 2 + np.arange(len(remaining))]
+    first = np.zeros(1, dtype=int)
+    rows, columns = [first, remaining], [first, 2 + np.arange(len(remaining))]
     entries = [1 / sizes[:1], -1 / sizes[remaining]]
     width, cones = 2 + len(remaining), []
     for cone in program.cones:

@@ -87,7 +87,9 @@ class Lagrangian:
             part[0, columns] = part[columns, 0] = 0
         return matrix, error
 
-    def _correction(self, multipliers: Floats, margins: Floats, slopes: Floats, left: Floats) -> Floats:
+    def _correction(
+        self, multipliers: Floats, margins: Floats, slopes: Floats, left: Floats
+    ) -> Floats:
         """The step that cancels the slopes `left`, and is shortest in the cones' own metric."""
         metric = margins[:, None] ** 2 * slopes
         for cone in self.rows.cones:
@@ -132,7 +134,9 @@ class Lagrangian:
         return multipliers, margins
 
 
-def _least_in_box(matrix: Floats, error: Floats, flat: Booleans, lower: Floats, upper: Floats) -> float:
+def _least_in_box(
+    matrix: Floats, error: Floats, flat: Booleans, lower: Floats, upper: Floats
+) -> float:
     """The box prices the flat unknowns, and lends curvature to the others through its secants."""
     boxed = np.isfinite(upper - lower)
     priced = np.flatnonzero(flat & boxed)

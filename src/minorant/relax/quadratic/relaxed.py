@@ -202,7 +202,9 @@ class QuadraticRelaxed(Relaxed):
             return np.zeros((self.form.size, 0))
         variances, axes = np.linalg.eigh(np.nan_to_num(answer.covariance))
         kept = variances > 1e-6 * max(variances[-1], answer.z @ answer.z, 1e-3)
-        return (self.program.subspace.basis[1:, 1:] @ (axes[:, kept] * variances[kept] ** 0.5))[:, ::-1]
+        return (self.program.subspace.basis[1:, 1:] @ (axes[:, kept] * variances[kept] ** 0.5))[
+            :, ::-1
+        ]
 
     def check(self, certificate: Certificate) -> Bound:
         if self._checked is None or self._checked[0] is not certificate:

@@ -32,7 +32,7 @@ class Cone:
         return np.arange(self.span.start, self.span.stop)
 
     def dual_matrices(self, multipliers: Floats) -> Floats:
-        """What must be semidefinite for these rows' multipliers to be valid: (count, side, side)."""
+        """What must be semidefinite for the multipliers to be valid: (count, side, side)."""
         if self.kind == "gram":
             return trigonometric.dual_matrix(multipliers[self.span])[None]
         return multipliers[self.span].reshape(-1, self.side, self.side)
