@@ -4,12 +4,14 @@ import math
 from collections.abc import Callable
 
 from minorant.discretize.base import Discretized
+from minorant.discretize.elements.problem import ElementProblem
 from minorant.discretize.variables import VariableProblem
 from minorant.forms.enclosure import enclose
 from minorant.forms.polynomial import PolynomialForm
 from minorant.proof.algebra import exact_problem
 from minorant.proof.balls import Unprovable, precise
 from minorant.proof.box import Box, declared_limits, enclosure
+from minorant.proof.elements import element_problem
 from minorant.proof.identity import Identity
 from minorant.proof.polynomials import ExactProblem
 from minorant.proof.squares import Remainder
@@ -18,6 +20,8 @@ from minorant.proof.squares import Remainder
 def rebuilt(discretized: Discretized) -> ExactProblem:
     if type(discretized) is VariableProblem:
         return exact_problem(discretized.problem, len(discretized.problem.variables))
+    if type(discretized) is ElementProblem:
+        return element_problem(discretized)
     raise Unprovable(f"{discretized.method.name} has no assembly in ball arithmetic")
 
 

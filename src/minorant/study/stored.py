@@ -28,6 +28,7 @@ from minorant.solution import ChainSolution, FieldSolution, MeasureSolution, Par
 _AGAIN = 'Use an intact copy, or make it again with "minorant solve FILE --output RESULT.json".'
 _EVIDENCE = ("unknowns", "point", "certificate")
 _PARTS = {"values": FieldSolution, "masses": MeasureSolution, "positions": ChainSolution}
+_POINTING = (".xdmf", ".xmf")  # formats whose readers follow paths
 _MEMORY_PER_BYTE = 20  # of JSON numbers as Python objects, with the copy that the checksum makes
 
 #: What reading a value of the wrong type or shape raises.
@@ -176,6 +177,11 @@ def restored(listing: Listing | None) -> Iterator[Problem]:
         for number, (name, encoded) in enumerate(listing.files.items()):
             suffix = re.search(r"(\.[A-Za-z0-9]{1,10}){0,2}\Z", name[-22:])
             paths[name] = Path(scratch, f"data{number}{suffix[0] if suffix else ''}")
+            if paths[name].suffix.lower() in _POINTING:
+                raise InputError(
+                    f"the stored file {brief(name)!r} is not opened, as it may name other files",
+                    "Convert the mesh to a format that stands alone, such as .msh or .vtu.",
+                )
             try:
                 paths[name].write_bytes(base64.b64decode(encoded, validate=True))
             except ValueError:
