@@ -84,7 +84,7 @@ def conclude(best: Attempt, settings: Settings, chosen: Sequence[str]) -> Result
 
 def _status(best: Attempt, bound: float | None, objection: str) -> tuple[Status, str | None]:
     trouble = best.outcome.trouble
-    if best.infeasible and best.value is None:
+    if best.infeasible and best.value is None and not objection:
         proof = "The solver reports" if best.bound.rigor == "estimate" else "A certificate shows"
         return "infeasible", f"{proof} that no point of the discretized problem is feasible."
     if bound is None:

@@ -8,6 +8,7 @@ import typer
 
 from minorant.cli import options
 from minorant.cli.app import app, command, say, showing_progress
+from minorant.errors import InputError
 
 
 @app.command()
@@ -23,11 +24,20 @@ def solve(
     as_json: options.Json = False,
     output: Annotated[Path | None, typer.Option(metavar="FILE", help="Store the result.")] = None,
     plot: options.Plot = None,
+    vtk: Annotated[
+        Path | None,
+        typer.Option(metavar="FILE", help="Write the fields for ParaView, as .vtu or .vtk."),
+    ] = None,
 ) -> None:
     """Find a candidate, a bound and the gap between them."""
     with command():
         with showing_progress():
             options.check_outputs(file, output, plot)
+            if vtk:
+                from minorant.vtk import check_path
+
+                options.check_outputs(output or file, vtk, None)
+                check_path(vtk)
             problem = options.read_problem(file, assignments)
             methods = options.read_methods(
                 problem, ("discretize", discretize), ("relax", relax), ("recover", recover)
@@ -42,6 +52,11 @@ def solve(
             print(result.to_json() if as_json else result)
         if plot:
             result.plot(plot)
+        if vtk:
+            try:
+                result.to_vtk(vtk)
+            except InputError as error:  # there is a result all the same
+                say(f"warning: {vtk} was not written: {error.cause}.")
 
 
 @app.command()

@@ -7,6 +7,7 @@ from dataclasses import astuple, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
+from minorant import vtk
 from minorant.arrays import Floats
 from minorant.errors import InputError
 from minorant.files import replacing
@@ -101,6 +102,10 @@ class Result:
             stream.flush()
             if scratch.is_file():  # a power cut must not leave the new name on an empty file
                 os.fsync(stream.fileno())
+
+    def to_vtk(self, path: str | os.PathLike[str]) -> None:
+        """Write the candidate's fields for ParaView, as .vtu or .vtk."""
+        vtk.write_result(self, Path(path))
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
         """Draw the candidate, and write the figure to `path` if one is given."""
