@@ -49,7 +49,7 @@ def run_smooth(pieces):
 
 
 def planted_rows():
-    for count, peers in ((20, 2), (50, 2), (200, 2), (1000, 0), (2000, 0)):
+    for count, peers in ((20, 2), (50, 2), (200, 2), (1000, 0)):
         own = isolated(run, count, "builtin")
         yield count, "builtin", own.value[0], 1, round(own.peak / 1e6), *own.value[1:]
         for solver in ("quasiparticle", "highs")[:peers]:

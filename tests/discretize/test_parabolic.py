@@ -119,7 +119,13 @@ def test_fractions_follow_the_users_list():
 def test_other_energies_are_refused_with_the_cause(objective, more, cause):
     with pytest.raises(mn.InputError, match=cause) as refusal:
         problem(f"minimize {objective}", more=more).solve()
-    assert refusal.value.location.line
+    assert refusal.value.location.line in (4, 5)
+
+
+def test_a_refusal_points_at_the_energy_and_not_at_a_method():
+    with pytest.raises(mn.InputError) as refusal:
+        problem("minimize per_particle(d^4 + V(x))", more="relax hull").solve()
+    assert refusal.value.location.line == 4
 
 
 @pytest.mark.parametrize(

@@ -62,6 +62,11 @@ def test_bad_calls_are_refused_at_their_place(call, cause):
     assert refusal.value.location.line == 2
 
 
+def test_a_mean_needs_a_chain():
+    with pytest.raises(mn.InputError, match="per_particle needs a chain"):
+        mn.per_particle(mn.variable("a") ** 2)
+
+
 def test_no_centres_are_refused():
     with pytest.raises(mn.InputError, match="empty"):
         mn.parabolas(x, 1, [], [])

@@ -18,6 +18,8 @@ from minorant.model.tables import read_table
 from minorant.model.unknowns import Chain
 from minorant.model.vocabulary import word
 
+_DECLARE = 'Declare one, as in "chain x with spacing 3/8".'
+
 
 class PerParticle(Functional):
     """The mean of `energy` over the particles of a chain."""
@@ -123,7 +125,12 @@ def lowest_parabola(x: Any, curvature: float, centres: Floats, heights: Floats) 
 @word
 def per_particle(energy: Any) -> PerParticle:
     """The mean of an energy over the particles of a chain."""
-    return PerParticle(scalar(energy, "the energy per particle"))
+    density = scalar(energy, "the energy per particle")
+    if density.free_symbols and not density.has(Chain):
+        raise InputError(
+            f"per_particle needs a chain, and there is none in {brief(density)}", _DECLARE
+        )
+    return PerParticle(density)
 
 
 @word
@@ -131,10 +138,7 @@ def next(x: Any) -> sympy.Expr:
     """The next particle's position, or any expression in a chain moved on by one particle."""
     expression = scalar(x, "the argument of next")
     if not (chains := expression.atoms(Chain)):
-        raise InputError(
-            f"next needs a chain, and there is none in {brief(expression)}",
-            'Declare one, as in "chain x with spacing 3/8", and write next(x).',
-        )
+        raise InputError(f"next needs a chain, and there is none in {brief(expression)}", _DECLARE)
     return expression.xreplace({chain: Next(chain) for chain in chains})
 
 

@@ -18,7 +18,7 @@ from minorant.model.expansion import expand
 from minorant.model.functionals import Functional
 from minorant.model.unknowns import Chain
 
-SHAPE = "Write per_particle(k*(next(x) - x - a)^2/2 + parabolas(x, ...)) with k > 0."
+SHAPE = "Minimize per_particle(k*(next(x) - x - a)^2/2 + parabolas(x, ...)) with k > 0."
 
 
 @dataclass(frozen=True)
@@ -66,15 +66,15 @@ def recognize(problem: Declaration) -> Energy:
             springs[len(monomial)].append(factor)
     constant, linear, square = (sympy.Add(*springs[degree]) for degree in range(3))
     if not fraction(square) > 0:
-        verb = "to minimize, it must be positive" if problem.sign > 0 else "it must be negative"
+        verb = "it must be positive" if problem.sign > 0 else "a maximum needs a negative one"
         raise _refusal(f"the spring constant is {brief(2 * problem.sign * square)}, and {verb}")
     uniform = constant + linear * chain.spacing + square * chain.spacing**2
     level = constant - linear**2 / (4 * square)
     return Energy(chain, 2 * square, uniform, sympy.Add(*potential), level)
 
 
-def _refusal(cause: str, about: object = None) -> NotApplicable:
-    return NotApplicable(cause, SHAPE, about=about)
+def _refusal(cause: str) -> NotApplicable:
+    return NotApplicable(cause, SHAPE)
 
 
 def _only_chain(problem: Declaration) -> Chain:
@@ -124,5 +124,5 @@ def _on_first_site(term: sympy.Expr, sites: list[sympy.Expr]) -> sympy.Expr:
     marks = {site: sympy.Dummy(real=True) for site in sites}
     marked = term.xreplace(marks)
     if len(marked.free_symbols) > 1:
-        raise _refusal(f"the springs are not harmonic: {brief(term)} couples particles", term)
+        raise _refusal(f"the springs are not harmonic: {brief(term)} couples particles")
     return marked.xreplace(dict.fromkeys(marks.values(), sites[0]))

@@ -40,8 +40,13 @@ class Parabolic(Discretization):
     pieces: int | None = option(convert=whole(1, 20_000))
 
     def discretize(self, problem: Declaration) -> Discretized:
-        energy = recognize(problem)
-        return DiscreteChain(problem, self, energy, self._parabolas(energy))
+        try:
+            energy = recognize(problem)
+            return DiscreteChain(problem, self, energy, self._parabolas(energy))
+        except InputError as error:
+            if error.remedy and error.about is None:  # the fault is the energy's, not a method's
+                error.about = problem.objective
+            raise
 
     def _parabolas(self, energy: Energy) -> Potential:
         potential, chain = energy.potential, energy.chain

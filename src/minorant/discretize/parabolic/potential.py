@@ -44,7 +44,6 @@ def declared_parabolas(potential: sympy.Expr, chain: Chain) -> Potential:
         raise NotApplicable(
             f"the argument of parabolas is {brief(argument)}, which is not linear in {chain.name}",
             f"Write {chain.name}, or {chain.name}/L for the period L.",
-            about=call,
         )
     rate, shift = line
     side, start, factor = (1 if fraction(rate) > 0 else -1), fraction(shift), fraction(share)

@@ -109,7 +109,7 @@ def _ceiling(function: sympy.Expr, potential: sympy.Expr, y: sympy.Symbol) -> Fr
     cells = [cell(0.5, 0.5)]
     for _ in range(_HALVINGS):
         top, radius, middle = cells[0]
-        attained = cell(middle, 0.0)[0]
+        attained = float(cell(middle, 0.0)[0])
         if radius < 2**-40 or (top > -math.inf and attained - top <= _SLACK * abs(attained)):
             break
         heapq.heapreplace(cells, cell(middle - radius / 2, radius / 2))
