@@ -69,4 +69,4 @@ def mesh(file: Any) -> MeshFile:
         raise InputError(f"{brief(file)} is not a file name", 'Write it as mesh("plate.msh").')
     points, cells = read_simplices(Path(file))
     digest = hashlib.sha256(points.tobytes() + cells.tobytes()).hexdigest()
-    return MeshFile(digest, Path(file).name, points, cells)
+    return MeshFile(digest, Path(file).as_posix(), points, cells)

@@ -13,7 +13,9 @@ from minorant.errors import InputError
 from minorant.findings import Findings
 from minorant.forms.form import Form
 from minorant.forms.polynomial import PolynomialForm
+from minorant.forms.quadratic import QuadraticForm
 from minorant.methods import option, register, whole
+from minorant.recover import quadratic
 from minorant.recover.base import Candidate, Recovery, Solved
 from minorant.recover.search import search
 from minorant.solution import Solution
@@ -42,7 +44,7 @@ class Polish(Recovery):
 
     name = "polish"
     rank = 50
-    forms = (PolynomialForm,)
+    forms = (PolynomialForm, QuadraticForm)
 
     refine: int | None = option(None, whole(0, 20))
 
@@ -59,7 +61,7 @@ class Polish(Recovery):
         require_cells(len(mesh.cells) * 2 ** (mesh.dimension * self.refine), "Lower refine.")
 
     def recover(self, solved: Solved) -> Candidate:
-        candidate = search(solved)
+        candidate = (quadratic.search if isinstance(solved.form, QuadraticForm) else search)(solved)
         if not self.refine or candidate.point is None:
             return candidate
         refined, warnings = _refined(solved, candidate.point, self.refine)

@@ -15,6 +15,7 @@ from minorant.discretize.elements.mesh import Curve, Mesh
 from minorant.errors import InputError
 
 _MARGIN = 0.55  # the lattice keeps this many sizes from the outline
+_RISE = np.sqrt(3) / 2  # the height of an equilateral triangle with sides of length 1
 _THIN = np.radians(24)
 _SHARP = np.radians(60)  # refinement inside a sharper corner would never end
 _FINEST = 0.02  # no triangle is split for the sake of an edge shorter than this many sizes
@@ -24,7 +25,8 @@ _SMOOTHINGS, _IMPROVEMENTS, _ROUNDS = 3, 30, 80
 def triangulate(outline: Floats, size: float, curve: Curve | None = None) -> Mesh:
     """A mesh with edges of about `size` inside a counterclockwise outline, or on its `curve`."""
     front = _Front(outline, size, curve)
-    inner = _lattice(outline, size)
+    rim = np.empty((0, 2)) if curve is None else _rim(front)
+    inner = np.vstack([rim, _lattice(outline, size, _MARGIN + (_RISE if len(rim) else 0))])
     for turn in range(_ROUNDS):
         points = np.vstack([front.points, inner])
         cells, missing = _delaunay(points, len(front.points))
@@ -110,13 +112,22 @@ class _Front:
         return on_outline & joined.any(axis=(0, 1, 3))
 
 
-def _lattice(outline: Floats, size: float) -> Floats:
+def _rim(front: _Front) -> Floats:
+    """A row of vertices along a curve. The lattice alone would make a boundary layer ragged."""
+    lengths = np.linalg.norm(front.steps, axis=1)
+    rim = front.points + front.steps / 2 + _RISE * front.steps[:, ::-1] * [-1, 1]
+    depths = shapely.distance(shapely.points(rim), shapely.LinearRing(front.points))
+    deep = front.contains(rim) & (depths > _MARGIN * lengths)
+    return _apart(rim[deep], _MARGIN * lengths[deep])
+
+
+def _lattice(outline: Floats, size: float, margin: float) -> Floats:
     """Only the rows' stretches inside are made, since a thin shape may have a vast bounding box."""
-    core = shapely.Polygon(outline).buffer(-_MARGIN * size)
+    core = shapely.Polygon(outline).buffer(-margin * size)
     if core.is_empty:
         return np.empty((0, 2))
     low, high = outline.min(axis=0), outline.max(axis=0)
-    middle, rise = (low + high) / 2, size * np.sqrt(3) / 2
+    middle, rise = (low + high) / 2, size * _RISE
     reach = int((high - middle)[1] / rise)
     heights = middle[1] + rise * np.arange(-reach, reach + 1)
     lines = shapely.linestrings([[(low[0], y), (high[0], y)] for y in heights])
@@ -164,9 +175,13 @@ def _circumcentres_of_thin(points: Floats, cells: Integers, front: _Front, size:
     thin = (length < 2 * radii * np.sin(_THIN)) & (length > _FINEST * size)
     thin = (thin & ~front.across_sharp_corner(shortest)) | (radii > size)
     order = np.flatnonzero(thin)[np.argsort(-radii[thin], kind="stable")]
-    centres = (points[cells[:, 0]] + offsets)[order]
-    kept = np.ones(len(order), dtype=bool)
-    for number, close in enumerate(KDTree(centres).query_ball_point(centres, radii[order])):
+    return _apart((points[cells[:, 0]] + offsets)[order], radii[order])
+
+
+def _apart(points: Floats, distances: Floats) -> Floats:
+    """The points, less each that lies within its distance of an earlier one that is kept."""
+    kept = np.ones(len(points), dtype=bool)
+    for number, close in enumerate(KDTree(points).query_ball_point(points, distances)):
         if kept[number]:
             kept[[other for other in close if other > number]] = False
-    return centres[kept]
+    return points[kept]

@@ -1,23 +1,31 @@
-"""Fields on intervals and in the plane."""
+"""Fields on intervals, in the plane and in space."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.cm import ScalarMappable
+from matplotlib.colors import Normalize
 from matplotlib.figure import Figure
 from matplotlib.tri import Triangulation
 from scipy.interpolate import CubicHermiteSpline
 
+from minorant.arrays import Floats
+from minorant.discretize.elements.hct import HctSpace
+from minorant.discretize.elements.mesh import Mesh
 from minorant.report.plots.figure import painter
-from minorant.solution import FieldSolution
+from minorant.solution import FieldSolution, fields_in
 
 if TYPE_CHECKING:
     from minorant.report.result import Result
 
+_SMOOTH = 20_000  # a field is resampled on up to this many triangles
+_VISIBLE = 500  # a mesh of more triangles would hide the field
+_PANEL = 4.5  # inches
+
 
 def fields_of(result: "Result") -> dict[str, FieldSolution]:
-    parts = {name: result.solution[name] for name in result.solution}
-    return {name: part for name, part in parts.items() if isinstance(part, FieldSolution)}
+    return fields_in(result.solution)
 
 
 def axis_names(result: "Result") -> tuple[str, ...]:
@@ -25,37 +33,134 @@ def axis_names(result: "Result") -> tuple[str, ...]:
     return domain.names if domain else ("x", "y", "z")
 
 
-def draw_line(axes: Axes, field: FieldSolution, label: str) -> None:
-    x, values = field.points[:, 0], field.values
-    if field.gradients is not None:
-        spline = CubicHermiteSpline(x, values, field.gradients[:, 0])
-        x = np.linspace(x[0], x[-1], 8 * len(x))
+def draw_line(axes: Axes, field: FieldSolution, label: str, **style: Any) -> None:
+    order = np.argsort(field.points[:, 0])
+    x, values = field.points[order, 0], field.values[order]
+    if field.gradients is not None and len(x) > 1:
+        spline = CubicHermiteSpline(x, values, field.gradients[order, 0])
+        x = np.linspace(x[:-1], x[1:], max(2, 1000 // len(x))).T.ravel()
         values = spline(x)
-    axes.plot(x, values, label=label)
+    axes.plot(x, values, label=label, **style)
+
+
+def _parts(count: int) -> Floats:
+    """Barycentric corners (parts, 3, 3) of the small triangles that show one of `count` large ones.
+
+    Gouraud shading blends colours and not values, which is faithful only on small triangles.
+    """
+    parts = np.eye(3)[None]
+    while count * len(parts) <= _SMOOTH / 4:
+        nodes = np.hstack([parts, (parts + np.roll(parts, -1, axis=1)) / 2])
+        parts = nodes[:, [[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]]].reshape(-1, 3, 3)
+    return parts
+
+
+def _shade(axes: Axes, corners: Floats, values: Floats, scale: Normalize) -> ScalarMappable:
+    """Triangles (count, 3, 2), with their values at the corners of `_parts`."""
+    x, y = (_parts(len(corners)) @ corners[:, None]).reshape(-1, 2).T
+    mesh = Triangulation(x, y, np.arange(len(x)).reshape(-1, 3))
+    axes.margins(0)
+    return axes.tripcolor(mesh, values.ravel(), shading="gouraud", norm=scale, rasterized=True)
+
+
+def _scale(values: Floats) -> Normalize:
+    """The range of the values, widened where it would only show rounding in a constant field."""
+    low, high = values.min(), values.max()
+    room = 0 if high - low > 1e-6 * max(high, -low) else 0.05 * max(high, -low) or 1
+    return Normalize(low - room, high + room)
 
 
 def draw_surface(axes: Axes, field: FieldSolution, label: str) -> None:
-    mesh = Triangulation(field.points[:, 0], field.points[:, 1], field.cells)
-    colours = axes.tripcolor(mesh, field.values, shading="gouraud", rasterized=True)
-    axes.set_aspect("equal")
-    axes.margins(0)
+    cells = field.simplices()
+    barycentric = _parts(len(cells)).reshape(-1, 3)
+    if field.gradients is None:
+        values = field.values[cells] @ barycentric.T
+    else:
+        dofs = np.column_stack([field.values, field.gradients]).ravel()
+        values = HctSpace(Mesh(field.points, cells)).sample(dofs, (0, 0), barycentric[:, 1:])
+    colours = _shade(axes, field.points[cells], values, _scale(values))
+    if field.cells is not None and len(cells) <= _VISIBLE:
+        axes.triplot(*field.points.T, cells, color="white", linewidth=0.3, alpha=0.4)
+    axes.set_aspect("equal" if 0.1 < _aspect(field) < 10 else "auto")
     axes.figure.colorbar(colours, cax=axes.inset_axes((1.03, 0, 0.04, 1)), label=label)
+
+
+def section(field: FieldSolution, axis: int, level: float) -> tuple[Floats, Floats]:
+    """Where a plane cuts the tetrahedra: triangles (count, 3, 2) and their corners' values."""
+    cells = field.simplices()
+    above = field.points[cells, axis] > level
+    cells = np.take_along_axis(cells, np.argsort(above, axis=1, kind="stable"), axis=1)
+    # With the corners below the plane first, these edges are cut, by the number of corners above.
+    edges = {
+        1: [[(0, 3), (1, 3), (2, 3)]],
+        2: [[(0, 2), (0, 3), (1, 3)], [(0, 2), (1, 3), (1, 2)]],
+        3: [[(0, 1), (0, 2), (0, 3)]],
+    }
+    counts = above.sum(axis=1)
+    ends = np.concatenate([cells[counts == n][:, e].reshape(-1, 3, 2) for n, e in edges.items()])
+    low, high = np.column_stack([field.points, field.values])[ends].transpose(2, 0, 1, 3)
+    cut = low + ((level - low[..., axis]) / (high - low)[..., axis])[..., None] * (high - low)
+    return np.delete(cut[..., :3], axis, axis=2), cut[..., 3]
+
+
+def _draw_sections(row: Any, field: FieldSolution, label: str, names: tuple[str, ...]) -> None:
+    """The three planes through the middle of the bounding box, on one colour scale."""
+    scale, drawn = _scale(field.values), []
+    middle = (field.points.min(axis=0) + field.points.max(axis=0)) / 2
+    for axes, axis in zip(row, (2, 1, 0), strict=True):
+        corners, values = section(field, axis, middle[axis])
+        if len(corners):
+            values = values @ _parts(len(corners)).reshape(-1, 3).T
+            drawn.append(_shade(axes, corners, values, scale))
+        across, up = (name for k, name in enumerate(names) if k != axis)
+        axes.set(
+            xlabel=across, ylabel=up, title=f"{names[axis]} = {middle[axis]:g}", aspect="equal"
+        )
+    if drawn:
+        row[-1].figure.colorbar(drawn[0], ax=row, label=label, shrink=0.8)
+
+
+def _aspect(field: FieldSolution) -> float:
+    width, height = np.ptp(field.points, axis=0)[:2]
+    return float(height / width)
 
 
 @painter(lambda result: bool(fields_of(result)), rank=90)
 def paint_fields(result: "Result", figure: Figure) -> None:
     fields, names = fields_of(result), axis_names(result)
-    if next(iter(fields.values())).points.shape[1] == 1:
+    refined = fields_in(getattr(result.details, "refined_solution", None))
+    note = f"refined: value {result.details.refined_value:.9g}" if refined else ""
+    first = next(iter(fields.values()))
+    if first.points.shape[1] == 1:
         axes = figure.subplots()
-        for name, field in fields.items():
-            draw_line(axes, field, name)
+        for number, (name, field) in enumerate(fields.items()):
+            draw_line(axes, field, name, color=f"C{number}")
+            if refined:
+                draw_line(axes, refined[name], f"{name}, {note}", color=f"C{number}", ls="--")
         axes.set(xlabel=names[0], ylabel=", ".join(fields))
+        span = _scale(np.array(axes.dataLim.intervaly))
+        axes.update_datalim(np.array([[0, span.vmin], [0, span.vmax]]), updatex=False)
+        axes.autoscale_view()
         axes.grid(alpha=0.3)
-        if len(fields) > 1:
+        if len(fields) > 1 or refined:
             axes.legend()
         return
-    figure.set_size_inches(max(7, 5.5 * len(fields)), 5)
-    row = figure.subplots(1, len(fields), squeeze=False)[0]
-    for axes, (name, field) in zip(row, fields.items(), strict=True):
-        draw_surface(axes, field, name)
+    panels = [*fields.items(), *((f"{name}, refined", field) for name, field in refined.items())]
+    if first.points.shape[1] == 3:
+        figure.set_size_inches(11, 0.4 + 3.3 * len(panels))
+        rows = figure.subplots(len(panels), 3, squeeze=False)
+        for row, (label, field) in zip(rows, panels, strict=True):
+            _draw_sections(row, field, label, names)
+        if refined:
+            figure.supxlabel(note, fontsize=10)
+        return
+    columns = min(len(panels), 2 if len(panels) == 4 else 3)
+    count = -(-len(panels) // columns)
+    height = _PANEL * float(np.clip(_aspect(first), 0.3, 1.2))
+    figure.set_size_inches(max(7.5, (_PANEL + 1.3) * columns), (height + 0.8) * count + 0.4)
+    for number, (label, field) in enumerate(panels, start=1):
+        axes = figure.add_subplot(count, columns, number)
+        draw_surface(axes, field, label)
         axes.set(xlabel=names[0], ylabel=names[1])
+        if number > len(fields):
+            axes.set_title(note, fontsize=10)
