@@ -106,7 +106,7 @@ def with_gram_matrices(base: PolynomialForm, nonnegative: Sequence[Polynomials])
     if kinds is not None:
         kinds = np.append(kinds, np.full(added, kinds.max(initial=0) + 1))
     form = PolynomialForm.of(
-        resized(base.objective), [resized(base.equalities)], matrices, kinds=kinds
+        resized(base.objective), [resized(base.equalities)], matrices, np.arange(size)[None], kinds
     )
     endless = np.full(added, np.inf)
     return form.within(np.append(base.lower, -endless), np.append(base.upper, endless))

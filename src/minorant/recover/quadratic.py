@@ -20,13 +20,19 @@ from minorant.recover.base import Candidate, Solved
 from minorant.relax.quadratic.relaxed import QuadraticOutcome
 
 _DRAWS = 12
+_SMALL = 100  # unknowns
 
 
 def search(solved: Solved) -> Candidate:
     """The lowest point found. The search ends as soon as one closes the gap."""
     form, mean = solved.form, solved.outcome.point
     assert isinstance(form, QuadraticForm)
-    best = None if mean is None or _spread(solved).size else project(form, mean)
+    best = None if mean is None or (np.abs(mean) >= FAR).any() else project(form, mean)
+    if best is not None and not form.nonnegative and form.size <= _SMALL:
+        # An interior point stops short of the active constraints, and Newton's method is cheap.
+        sharp = descent.descend(form.base, best)
+        if sharp is not None and (np.abs(sharp) < FAR).all():
+            best = min(sharp, best, key=form.value)
     warnings: tuple[str, ...] = ()
     for number, start in enumerate(_starts(solved, form), start=1):
         if best is not None and (
@@ -57,11 +63,11 @@ def _starts(solved: Solved, form: QuadraticForm) -> Iterator[Floats]:
     if spread.size:
         yield from (mean + spread[:, 0], mean - spread[:, 0])
     yield mean
-    draws = 1 if form.size > 100 else 3 if form.nonnegative else _DRAWS
+    draws = 1 if form.size > _SMALL else 3 if form.nonnegative else _DRAWS
     for _ in range(2 * draws if spread.size else 0):
         yield mean + spread @ generator.normal(size=spread.shape[1])
     reach = np.minimum(np.maximum(np.abs(mean), 1), form.base.upper - form.base.lower)
-    for _ in range(0 if form.nonnegative and form.size > 100 else draws):
+    for _ in range(0 if form.nonnegative and form.size > _SMALL else draws):
         yield mean + reach * generator.normal(size=form.size)
 
 

@@ -14,6 +14,7 @@ from minorant.relax.quadratic.relaxed import QuadraticRelaxed
 from minorant.relax.quadratic.rows import Rows
 from minorant.relax.quadratic.subspace import Subspace
 
+_FEW = 14  # unknowns in one clique, for which moments of order 2 are still quick
 _SMALL = 300
 
 
@@ -30,10 +31,12 @@ class EnhancedSdp(Relaxation):
         return QuadraticRelaxed(self, form, enhanced=True)
 
     def suits(self, form: QuadraticForm) -> bool:
-        """Where it is exact, or has Gram matrices too large for `moment`, which can go further."""
-        if any(len(part) > 7 for part in form.nonnegative):
+        """Where it is exact, or where `moment` has neither sparsity nor room to go further."""
+        elements = form.base.elements
+        dense = elements is not None and len(elements) == 1
+        if (dense and form.size > _FEW) or any(len(part) > _FEW / 2 for part in form.nonnegative):
             return True
-        if form.base.elements is not None or form.size > _SMALL:
+        if (elements is not None and not dense) or form.size > _SMALL:
             return False
         rows = Rows(form)
         return not Program(rows, Subspace.of(rows), rows.cones).inexactness

@@ -227,7 +227,8 @@ class _System:
         if force > 1e-4 * _RUNAWAY * self._first_force and self.y @ self._offsets < 0:
             return Stop.INFEASIBLE if state.primal_residual > 1e-8 else None
         falling = state.primal - self._constant < -_RUNAWAY * self._first_size
-        return Stop.UNBOUNDED if falling and state.primal_residual < 1e-8 else None
+        feasible = np.abs(self._primal_residual).max(initial=0) < 1e-12 * np.abs(self.z).sum()
+        return Stop.UNBOUNDED if falling and feasible else None
 
     def factor(self) -> bool:
         # Near the optimum the Schur complement is singular to rounding, which Cholesky's method

@@ -205,6 +205,8 @@ def _assembled(space: FourierProblem) -> tuple[PolynomialForm, tuple[Polynomials
     )
     for part in nonnegative.values():
         algebra.require_moderate(part)
+    # Every mode meets every other, so a sparse relaxation would only be weaker.
+    base = dataclasses.replace(base, elements=np.arange(base.size)[None])
     if (limit := space.method.bound) is not None:
         limits = np.where(np.arange(base.size) < space.field_count, limit, np.inf)
         base = base.within(-limits, limits)

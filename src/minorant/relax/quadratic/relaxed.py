@@ -75,8 +75,9 @@ class QuadraticRelaxed(Relaxed):
         memory.require(self.memory(), method.name, _SMALLER)
         # Derivatives make the coefficients of high modes enormous, so the largest is no measure.
         _, monomials, coefficients = form.base.objective.terms
-        sizes = np.abs(coefficients[monomials[:, -1] >= 0])
-        self.scale = float(max(sizes.min(), 1e-5 * sizes.max())) if sizes.size else 1.0
+        degrees = (monomials >= 0).sum(axis=1)
+        sizes, slopes = np.abs(coefficients[degrees > 0]), np.abs(coefficients[degrees == 1])
+        self.scale = float(max(sizes.min(), 1e-5 * sizes.max(), *slopes)) if sizes.size else 1.0
         self._checked: tuple[Certificate, Bound] | None = None
 
     @functools.cached_property
@@ -147,7 +148,8 @@ class QuadraticRelaxed(Relaxed):
         return reach / np.sqrt(np.clip(costs / cheapest, 1, 1e8))
 
     def _why_unbounded(self) -> str:
-        where = " on the null space of the linear equalities" if self._enhanced else ""
+        reduced = len(self.program.subspace.free) < self.form.size
+        where = " on the null space of the linear equalities" if reduced else ""
         if self.program.convex_objective and not self.program.inexactness:
             return "The relaxation is unbounded, and so is the problem, which is convex."
         remedy = 'Give the unknowns limits on both sides, or try "relax moment".'
