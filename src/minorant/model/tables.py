@@ -23,7 +23,7 @@ from minorant.model import numerals
 _SEPARATORS = "\t;|, "  # on a tie the earlier wins, as the later ones also occur inside cells
 _SAMPLE = 60
 _COMMENT = re.compile(r"\s*(#(?![A-Z/]+[!?0]|N/A)|%|//)")
-_FILLER = re.compile(r"[\s,;|\"']*|[\s|:+]*[-=_]{3}[-=_\s|:+]*")
+_FILLER = re.compile(r"[\s,;|\"']*|[\s|:+]*[-=_]{3}[-=_\s|:+]*|```\w*")
 _BRACKETS = str.maketrans("", "", "()[]{}")
 _DAMAGED = re.compile(r"|[-+.,]*[0-9].*|[-+]?(nan|inf|infinity)|#.*|n/?a|null|none|[-?.]+", re.I)
 
@@ -76,18 +76,23 @@ def _read(path: Path, columns: int, names: tuple[str, ...]) -> Table:
     if turned := _turned(rows, columns):
         above, body = turned
     else:
-        above, body = _split(rows, columns)
+        above, body = _split(rows, columns, separator)
         heading = [_Row(n, _cells(line, separator)) for n, line in comments if n < body[0].line]
         above = above or heading[-1:]
     width = len(body[0].cells)
     header = above[-1].cells if above else []
-    fits = width - 1 <= len(header) <= width and len(header) >= columns
+    if header and dict(lines).get(above[-1].line, "").rstrip(' "').endswith(separator):
+        header = header + [""] * (width - len(header))  # it is the last title that is blank
+    if len(header) > width and (empty := [k for k in _named(header, names) or () if k >= width]):
+        raise _Refusal(f'the column "{header[empty[0]]}" is empty', "Fill it in.", above[-1].line)
+    # R and ImageJ give the index column no title.
+    fits, short = width - 1 <= len(header) <= width and len(header) >= columns, len(header) < width
     header = [""] * (width - len(header)) + header if fits else []
     numeric = _numeric_columns(body)
     chosen = _named(header, names)
     if chosen is None or not set(chosen) <= set(numeric):
         chosen = _chosen(body, numeric, columns, bool(names), header, separator)
-        if separator == "," and fits and len(above[-1].cells) < width:
+        if separator == "," and fits and short:
             _require_whole_cells(body, chosen)
     try:
         values = numerals.parse([[row.cells[k] for k in chosen] for row in body], separator)
@@ -126,7 +131,7 @@ def _separator(lines: list[str], columns: int) -> str:
     return max(_SEPARATORS, key=merit)
 
 
-def _split(rows: list[_Row], columns: int) -> tuple[list[_Row], list[_Row]]:
+def _split(rows: list[_Row], columns: int, separator: str) -> tuple[list[_Row], list[_Row]]:
     """The lines above the data, and the data, all of one width."""
     shapes = Counter((len(row.cells), row.numbers) for row in rows if row.numbers >= columns)
     shapes = shapes or Counter((len(row.cells), row.numbers) for row in rows if row.numbers)
@@ -134,7 +139,7 @@ def _split(rows: list[_Row], columns: int) -> tuple[list[_Row], list[_Row]]:
     start = next(k for k, r in enumerate(rows) if (len(r.cells), r.numbers) == (width, numbers))
     pattern = [numerals.is_number(cell) for cell in rows[start].cells]
     # A damaged first row must not pass for a title or a header.
-    while start and _is_data(rows[start - 1], pattern, len(rows) - start):
+    while start and _is_data(rows[start - 1], pattern, len(rows) - start, separator):
         start -= 1
     if stray := [row for row in rows[:start] if row.numbers == len(row.cells) >= columns]:
         start = rows.index(stray[0])
@@ -149,14 +154,16 @@ def _split(rows: list[_Row], columns: int) -> tuple[list[_Row], list[_Row]]:
     return rows[:start], rows[start:]
 
 
-def _is_data(row: _Row, pattern: list[bool], following: int) -> bool:
+def _is_data(row: _Row, pattern: list[bool], following: int, separator: str) -> bool:
     cells = row.cells
     if cells == [str(following)] or cells == ["", *map(str, range(len(pattern) - 1))]:
         return False  # a count of the rows, or a data frame's numbered columns
-    due = [cell for cell, numeric in zip(cells, pattern, strict=False) if numeric]
-    if len(cells) == len(pattern) and len(due) > 1 and row.numbers:
-        return all(map(_DAMAGED.fullmatch, due)) or numerals.is_number(due[0])
-    return bool(row.numbers) and all(map(_DAMAGED.fullmatch, cells))
+    if separator != " " and row.numbers and len(cells) == len(pattern):
+        return True
+    # Split at spaces, a title such as "Crystal 5" has the look of a row.
+    wordless = all(map(_DAMAGED.fullmatch, cells))
+    complete = row.numbers >= sum(pattern) and len(cells) <= len(pattern) + 1
+    return bool(row.numbers) and (wordless or complete or numerals.is_number(cells[0]))
 
 
 def _turned(rows: list[_Row], columns: int) -> tuple[list[_Row], list[_Row]] | None:
@@ -224,12 +231,15 @@ def _chosen(
         kept = varying if len(varying) >= columns else kept
     if len(kept) == columns + 1 and _counts([row.cells[kept[0]] for row in body]):
         kept = kept[1:]
+    elif len(kept) == columns and any(header) and not header[kept[0]]:
+        kept = kept[1:] if _counts([row.cells[kept[0]] for row in body]) else kept
     if len(kept) != columns:
-        titles = f" ({brief(', '.join(header[k] for k in numeric))})" if header else ""
+        titles = f" ({brief(', '.join(filter(None, header)))})" if header else ""
         remedy = "Keep only those that are meant"
         remedy += ", or name them x and y in a header." if coordinates else "."
         if len(kept) < columns:
-            remedy = "Separate the columns by commas, semicolons, tabs or spaces."
+            numeric = kept
+            remedy = "Give all of them, separated by commas, semicolons, tabs or spaces."
         elif separator == ",":
             remedy += " With decimal commas, separate columns by semicolons."
         cause = f"expected {columns} columns of numbers, but found {len(numeric)}{titles}"
