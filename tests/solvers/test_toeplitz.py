@@ -24,6 +24,8 @@ def test_the_nearest_nonnegative_polynomial_agrees_with_a_hermitian_gram_matrix(
     gram, z = cp.Variable((side, side), hermitian=True), cp.Variable(count)
     sums = [cp.sum(cp.diag(gram, -k)) == (z[2 * k - 1] - 1j * z[2 * k]) / 2 for k in range(1, side)]
     constraints = [gram >> 0, cp.real(cp.trace(gram)) == z[0], z[0] <= 0.8, *sums]
-    expected = cp.Problem(cp.Minimize(cp.sum_squares(z - target)), constraints).solve(cp.CLARABEL)
+    expected = cp.Problem(cp.Minimize(cp.sum_squares(z - target)), constraints).solve(
+        cp.SCS, eps=1e-9
+    )
     assert found.stop is Stop.CONVERGED
     assert ((found.z - target) ** 2).sum() == pytest.approx(expected, abs=1e-6)

@@ -92,8 +92,8 @@ def _read(path: Path, columns: int, names: tuple[str, ...]) -> Table:
     chosen = _named(header, names)
     if chosen is None or not set(chosen) <= set(numeric):
         chosen = _chosen(body, numeric, columns, bool(names), header, separator)
-        if separator == "," and fits and short:
-            _require_whole_cells(body, chosen)
+    if separator == "," and fits and short:
+        _require_whole_cells(body)
     try:
         values = numerals.parse([[row.cells[k] for k in chosen] for row in body], separator)
     except numerals.Unclear as error:
@@ -247,9 +247,9 @@ def _chosen(
     return kept
 
 
-def _require_whole_cells(body: list[_Row], chosen: list[int]) -> None:
+def _require_whole_cells(body: list[_Row]) -> None:
     """Under a header that is one short, 0,1,5 may be an index and two numbers, or 0 and 1.5."""
-    if all(row.cells[chosen[-1]].isdigit() and "." not in "".join(row.cells) for row in body):
+    if all(row.cells[-1].isdigit() and "." not in "".join(row.cells) for row in body):
         raise _Refusal(
             "the rows have more columns than the header, so a comma may be a decimal comma",
             "Separate the columns by semicolons, or give each column a title.",

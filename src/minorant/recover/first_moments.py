@@ -16,7 +16,6 @@ class FirstMoments(Recovery):
     """The first moments, projected onto the constraints. Good only if the relaxation is tight."""
 
     name = "first_moments"
-    rank = 60
     forms = (PolynomialForm, QuadraticForm)
 
     def recover(self, solved: Solved) -> Candidate:

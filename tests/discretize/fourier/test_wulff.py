@@ -158,7 +158,9 @@ def test_the_cvxpy_problem_and_moments_give_the_ratio():
 def test_a_further_constraint_brings_back_the_sign_condition(examples):
     text = (examples / "wulff_general.mnt").read_text()
     result = mn.parse(text + "subject to integral(sigma*cos(v)) == 4", {"N": 10}).solve()
-    assert result.status == "infeasible"  # the Wulff shape cannot move that far and hold 0
+    # The square's Wulff shape cannot move that far and still hold the origin.
+    assert result.status == "optimal" and result.value < 3.6
+    assert result["sigma"].values.min() == pytest.approx(0, abs=1e-4)
     moved = mn.parse(text + "subject to integral(sigma*cos(v)) == 1", {"N": 10}).solve()
     assert moved.value == pytest.approx(3.6345951, abs=1e-6) and moved.rigor == "checked"
 

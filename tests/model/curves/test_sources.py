@@ -109,7 +109,7 @@ def test_a_staircase_table_is_warned_of_and_can_be_smoothed(tmp_path):
 def test_a_clockwise_table_with_a_repeated_last_point(tmp_path):
     (tmp_path / "a.csv").write_text("n;x;y\n1;0;0\n2;0;1,5\n3;2;0\n4;0;0\n")
     curve = mn.load(tmp_path / "a.csv")
-    assert (len(curve.points), mn.area(curve), float(mn.length(curve))) == (3, 1.5, 6)
+    assert (len(curve.points), float(mn.area(curve)), float(mn.length(curve))) == (3, 1.5, 6)
 
 
 def drawing(tmp_path, body):

@@ -144,7 +144,8 @@ TAMPERED = [
 @pytest.mark.parametrize("case", [*TAMPERED, 0, 1])
 def test_no_certificate_proves_more_than_a_feasible_value(case):
     problem = parse(case) if isinstance(case, str) else random_problem(case)
-    value = problem.sign * problem.solve(mn.enhanced_sdp()).value
+    result = problem.solve(mn.enhanced_sdp())
+    value = problem.sign * result.value
     solved, fresh = (problem.compile(mn.enhanced_sdp())._route.relaxed for _ in range(2))
     _, multipliers = solved.solve(Settings()).certificate
     generator, found = np.random.default_rng(0), []
@@ -154,7 +155,7 @@ def test_no_certificate_proves_more_than_a_feasible_value(case):
             fresh.check((np.array([1, value + noise * generator.normal()]), changed)).value
         )
         assert fresh.check((np.zeros(2), changed)).value is None
-    assert found[0] == pytest.approx(value, rel=1e-4)
+    assert found[0] == pytest.approx(problem.sign * result.bound, rel=1e-6)
     assert all(bound is None or bound <= value + 1e-12 for bound in found)
 
 
