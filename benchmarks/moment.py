@@ -65,7 +65,9 @@ def run_sdpa(program, start):
     )
     ends = np.cumsum([b.full_rows.size for b in program.batches])
     blocks = np.split(scale * x.toarray().ravel(), ends[:-1])
-    duals = tuple(x.reshape(-1, b.side, b.side) for x, b in zip(blocks, program.batches, strict=True))
+    duals = tuple(
+        x.reshape(-1, b.side, b.side) for x, b in zip(blocks, program.batches, strict=True)
+    )
     found = Iterate(np.append(1, -y.toarray().ravel()), duals, np.zeros(0))
     return seconds, Run(Stop.CONVERGED, info["iteration"], (Snapshot(0, 0, lambda: found),))
 
@@ -119,7 +121,15 @@ def rows(name, ratios):
         seconds, iterations, _ = trial.value
         ratios[solver].append(seconds / own)
         label = name if solver == "built-in" else ""
-        yield label, solver, seconds, seconds / own, round(trial.peak / 1e6), iterations, f"{error(trial):.0e}"
+        yield (
+            label,
+            solver,
+            seconds,
+            seconds / own,
+            round(trial.peak / 1e6),
+            iterations,
+            f"{error(trial):.0e}",
+        )
 
 
 def main():
@@ -129,7 +139,15 @@ def main():
     print_machine()
     ratios = {solver: [] for solver in SOLVERS}
     names = [name for name in PROBLEMS if all(text in name for text in sys.argv[1:])]
-    header = ["problem", "solver", "seconds", "ratio", "peak MB", "iterations", "error of the bound"]
+    header = [
+        "problem",
+        "solver",
+        "seconds",
+        "ratio",
+        "peak MB",
+        "iterations",
+        "error of the bound",
+    ]
     print_table(header, (row for name in names for row in rows(name, ratios)))
     peers = [solver for solver in ("SDPA", "Clarabel") if solver in ratios]
     print_table(

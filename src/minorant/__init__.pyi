@@ -3,6 +3,7 @@ from .discretize.elements.hermite import hermite as hermite
 from .discretize.elements.lagrange import lagrange as lagrange
 from .discretize.fourier import fourier as fourier
 from .discretize.grid import grid as grid
+from .discretize.parabolic import parabolic as parabolic
 from .errors import InputError as InputError
 from .errors import MinorantError as MinorantError
 from .errors import NotApplicable as NotApplicable
@@ -48,6 +49,8 @@ from .problem import minimize as minimize
 from .problem import parse as parse
 from .problem import read as read
 from .recover.first_moments import first_moments as first_moments
+from .recover.hull_function import hull_function as hull_function
+from .recover.laminate import laminate as laminate
 from .recover.polish import polish as polish
 from .recover.pontryagin import pontryagin as pontryagin
 from .recover.schulz_snyder import schulz_snyder as schulz_snyder
@@ -61,7 +64,9 @@ from .relax.three_point import three_point as three_point
 from .relax.young import young as young
 from .report.result import Result as Result
 from .solvers.semidefinite.adapter import BuiltinSolver as BuiltinSolver
+from .study.compare import Comparison as Comparison
 from .study.compare import compare as compare
 from .study.stored import load_result as load_result
+from .study.sweep import Sweep as Sweep
 from .study.sweep import sweep as sweep
 from .study.verify import verify as verify

@@ -3,6 +3,7 @@
 import dataclasses
 import functools
 import importlib
+import inspect
 import math
 import numbers
 import pkgutil
@@ -122,6 +123,21 @@ M = TypeVar("M", bound=type[Method])
 
 def register(method: M) -> M:
     """Make a method's name work in files, on the command line and in comparisons."""
+    if not (isinstance(method, type) and issubclass(method, Method) and hasattr(method, "stage")):
+        raise InputError(
+            f"{brief(method)} is not a method",
+            "Derive it from Relaxation, Discretization or Recovery.",
+        )
+    if not (isinstance(name := getattr(method, "name", None), str) and name.isidentifier()):
+        raise InputError(f"{method.__name__} has no name", 'Give it one, as in name = "mine".')
+    options = [k for k, t in inspect.get_annotations(method).items() if "ClassVar" not in str(t)]
+    if options and "__dataclass_fields__" not in vars(method):
+        raise InputError(
+            f"the option {options[0]} of {name} is not a dataclass field",
+            "Put @dataclass(frozen=True) below @register.",
+        )
+    if not method.__module__.startswith("minorant."):
+        _load_builtin()  # so that a clash is the newcomer's error
     taken = _registry[method.stage].get(method.name, method)
     if taken.__module__ != method.__module__:  # the same module may be run again, as in a notebook
         raise InputError(
@@ -138,11 +154,15 @@ def import_all(package: str) -> None:
         importlib.import_module(module.name)
 
 
+def _load_builtin() -> None:
+    for package in _PACKAGES:
+        import_all(f"minorant.{package}")
+
+
 @functools.cache
 def load() -> None:
     """Register what is built in, and then what installed packages offer as entry points."""
-    for package in _PACKAGES:
-        import_all(f"minorant.{package}")
+    _load_builtin()
     for entry in entry_points(group="minorant.methods"):
         try:
             found = entry.load()

@@ -95,6 +95,7 @@ def _tighten(monomials: Integers, coefficients: Floats, lower: Floats, upper: Fl
     low, high = monomial_ranges(monomials[~alone], lower, upper)
     mixed = np.maximum(times(coefficients[~alone], low), times(coefficients[~alone], high))
     if np.isinf(mixed).any():
+        _tighten_mixed(monomials, coefficients, lower, upper)
         return
     variables, owners = np.unique(last[alone], return_inverse=True)
     pieces = np.zeros((len(variables), monomials.shape[1] + 1))
@@ -110,6 +111,23 @@ def _tighten(monomials: Integers, coefficients: Floats, lower: Floats, upper: Fl
         piece[0] = total - finite[index]
         upper[variable] = min(upper[variable], _last_nonnegative(piece))
         lower[variable] = max(lower[variable], -_last_nonnegative(_mirrored(piece)))
+
+
+def _tighten_mixed(monomials: Integers, coefficients: Floats, lower: Floats, upper: Floats) -> None:
+    """With one unbounded variable, g is a polynomial in it whose coefficients lie in ranges."""
+    variables = np.unique(monomials[monomials >= 0])
+    unbounded = variables[np.isinf(upper - lower)[variables]]
+    if len(unbounded) != 1:
+        return
+    own = monomials == unbounded[0]
+    ends = monomial_ranges(np.sort(np.where(own, -1, monomials), axis=1), lower, upper)
+    powers, reach = own.sum(axis=1), []
+    for sign in (-1.0, 1.0):
+        most = (coefficients * sign**powers * np.array(ends)).max(axis=0)
+        piece = np.trim_zeros(np.bincount(powers, most + _MARGIN * np.abs(most)), "b")
+        reach.append(max(0.0, _last_nonnegative(piece)) if len(piece) > 1 else np.inf)
+    lower[unbounded] = np.maximum(lower[unbounded], -reach[0])
+    upper[unbounded] = np.minimum(upper[unbounded], reach[1])
 
 
 def _mirrored(piece: Floats) -> Floats:

@@ -92,6 +92,18 @@ class PolynomialForm(Form):
             self, lower=np.maximum(self.lower, lower), upper=np.minimum(self.upper, upper)
         )
 
+    def has_false_constant(self) -> bool:
+        """Whether a constraint without unknowns fails, as a bad boundary value makes one do."""
+        origin = np.zeros(self.size)
+        if self.equalities.values(origin)[self.equalities.degrees == 0].any():
+            return True
+        for part in self.inequalities:
+            fixed = ~part.matrices(part.entries.degrees).any(axis=(1, 2))
+            spectra = np.linalg.eigvalsh(part.matrices(part.entries.values(origin))[fixed])
+            if (spectra[:, 0] < -_ROUNDING * np.abs(spectra[:, -1])).any():
+                return True
+        return False
+
     def value(self, point: Floats) -> float:
         return float(self.objective.values(point)[0])
 

@@ -18,7 +18,7 @@ _ROUNDS = 25
 def descend(form: PolynomialForm, start: Floats, *, rough: bool = False) -> Floats | None:
     """A feasible local minimizer near `start`, or None. One beyond `FAR` has run away."""
     point = np.clip(start, form.lower, form.upper)
-    steps, tolerance = (30, 1e-4) if rough else (300, 1e-13)
+    steps, tolerance = (30, 1e-4) if rough else (200, 1e-13)
     if form.size == 0 or not np.isfinite(point).all():
         return point if form.feasible(point) else None
     with np.errstate(all="ignore"):
@@ -34,7 +34,8 @@ def descend(form: PolynomialForm, start: Floats, *, rough: bool = False) -> Floa
                 continue
             point, runaway, before = reached, None, violation
             violation = merit.update(point)
-            if violation <= tolerance * 100 or merit.penalty > 1e14 * merit.first_penalty:
+            spent = merit.steps > 2 * steps or merit.penalty > 1e14 * merit.first_penalty
+            if violation <= tolerance * 100 or spent:
                 break
             if violation > before / 10:
                 merit.penalty *= 10
@@ -130,7 +131,7 @@ class _AugmentedLagrangian:
     """f(x) + |P(multipliers - penalty g(x))|^2 / (2 penalty). P projects on the dual cone."""
 
     def __init__(self, form: PolynomialForm, point: Floats) -> None:
-        self.objective = form.objective
+        self.objective, self.steps = form.objective, 0
         self.parts = [_penalized(part.entries, part, point) for part in form.inequalities]
         self.parts += [_penalized(form.equalities, None, point)] if len(form.equalities) else []
         self.penalty = self.first_penalty = 1.0
@@ -148,6 +149,7 @@ class _AugmentedLagrangian:
         return float(total)
 
     def derivatives(self, point: Floats) -> Derivatives:
+        self.steps += 1
         gradient = np.ones(1) @ self.objective.jacobian(point)
         curvature, rows = self.objective.hessian(point, np.ones(1)), []
         for part in self.parts:

@@ -9,7 +9,7 @@ from minorant.forms.polynomial import PolynomialForm
 from minorant.local.descent import descend
 
 
-def survey(form: PolynomialForm, amplitudes: Sequence[float]) -> list[Floats]:
+def survey(form: PolynomialForm, amplitudes: Sequence[float | Floats]) -> list[Floats]:
     """Rough feasible minimizers, from a start near each amplitude. The lowest comes first.
 
     The starts do not depend on the user's seed, so neither does the compiled problem.

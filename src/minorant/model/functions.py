@@ -44,7 +44,9 @@ def condition(value: Any) -> Boolean:
             f"{brief(value)} is not a condition",
             "Write a comparison such as x > 0 (in Python, an equality is Eq(x, 0)).",
         )
-    return value.xreplace({f: scalar(f) for f in value.atoms(sympy.Float)})
+    exact = value.xreplace({f: scalar(f) for f in value.atoms(sympy.Float)})
+    plain = (r for r in exact.atoms(sympy.Rel) if r.lhs.is_number and r.rhs.is_number)
+    return exact.xreplace({relation: relation.func(*relation.args) for relation in plain})
 
 
 @word

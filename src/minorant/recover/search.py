@@ -1,5 +1,6 @@
 """Newton descent from many starts that are read out of a solved relaxation."""
 
+import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 
@@ -52,11 +53,12 @@ def search(solved: Solved) -> Candidate:
             ran_away = True
         elif point is not None:
             best = [min([*best, point], key=form.value)]
-        if best and (
-            solved.closed_by(form.value(best[0])) or (number > 1 and not solved.settings.remaining)
-        ):
+        hurried = not solved.settings.remaining or solved.outcome.estimate == math.inf
+        # Without a bound there is no gap to close, and each descent may run for long.
+        enough = number > (1 if hurried else _DRAWS if solved.bound is None else math.inf)
+        if enough or (best and solved.closed_by(form.value(best[0]))):
             break
-    if ran_away:
+    if ran_away and solved.bound is None and solved.outcome.estimate != math.inf:
         warnings = ("A descent ran away to infinity, so an optimum may not exist.",)
     details = (MinimizerDetails(bool(found and found.flat), minimizers),) if moments else ()
     return Candidate(min(best, key=form.value, default=None), Findings(details, warnings))
@@ -69,6 +71,8 @@ def _minimizers(
     glued, complete = atoms.glue(found, form.size)
     kept: list[Floats] = []
     for start in glued:
+        if kept and not solved.settings.remaining:
+            return kept, False
         point = descend(form, moments.unscaled(start))
         if point is None or not solved.closed_by(form.value(point)):
             continue

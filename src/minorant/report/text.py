@@ -31,19 +31,27 @@ def table(rows: Iterable[tuple[str, str]]) -> str:
     return "\n".join(lines)
 
 
+def bounds(result: "Result") -> list[tuple[str, float, str]]:
+    """Each distinct bound, with its label and the problem for which it holds."""
+    whole = result.methods.discretize == "exact" or result.bound == result.continuum_bound
+    both = [("bound", result.bound, "declared" if whole else "discretized")]
+    both += [] if whole else [("continuum bound", result.continuum_bound, "declared")]
+    return [(label, bound, scope) for label, bound, scope in both if bound is not None]
+
+
 def summary(result: "Result") -> str:
+    return table(rows(result))
+
+
+def rows(result: "Result") -> list[tuple[str, str]]:
+    """The summary's labels and texts."""
     rows = [("status", result.status + (f": {result.reason}" if result.reason else ""))]
     if result.value is not None:
         rows.append(("value", f"{result.value:.{_DIGITS}g}"))
     side = "lower" if result.sense == "minimize" else "upper"
-    finite = result.methods.discretize == "exact"
-    for label, bound, scope in (
-        ("bound", result.bound, "" if finite else " for the discretized problem"),
-        ("continuum bound", result.continuum_bound, " for the declared problem"),
-    ):
-        if bound is not None:
-            note = f"{side} bound{scope}, {_RIGOR[result.rigor or 'estimate']}"
-            rows.append((label, f"{rounded_outward(bound, result.sense)}  ({note})"))
+    for label, bound, scope in bounds(result):
+        note = f"{side} bound for the {scope} problem, {_RIGOR[result.rigor or 'estimate']}"
+        rows.append((label, f"{rounded_outward(bound, result.sense)}  ({note})"))
     if result.gap is not None:
         share = f"  ({result.gap / abs(result.value):.1e} of the value)" if result.value else ""
         closed = "  closed" if result.status == "optimal" else ""
@@ -59,7 +67,7 @@ def summary(result: "Result") -> str:
         rows.append(("details", ", ".join(shown)))
     seconds = plain(result.timings)
     rows.append(("seconds", ", ".join(f"{stage} {time:.2f}" for stage, time in seconds.items())))
-    return table(rows)
+    return rows
 
 
 def _part(part: Any) -> str:

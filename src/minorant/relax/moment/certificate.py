@@ -126,7 +126,7 @@ def least_on_box(blocks: Floats, margins: Floats, squares: Floats) -> Floats:
         with np.errstate(all="ignore"):
             # The best t exceeds the least by at most |b| / sqrt(R).
             most = np.sqrt(pulls.sum(axis=1, keepdims=True) / reach)
-            shifts = least + most * np.append(0, 4.0 ** -np.arange(24))
+            shifts = least * (1 + 2.0**-30) + most * np.append(0, 4.0 ** -np.arange(24))
             costs = times(shifts, reach)
             for pull, eigenvalue in zip(
                 pulls.T[:, :, None], eigenvalues.T[:, :, None], strict=True

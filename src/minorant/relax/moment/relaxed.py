@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 import numpy as np
+import scipy.special
 
 from minorant import memory
 from minorant.arrays import Floats, Integers
@@ -72,7 +73,7 @@ class MomentRelaxed(Relaxed):
         what = f"moment at order {self.order}, with cliques of up to {cliques.shape[1]:,} unknowns,"
         memory.require(self._cost.planning if split else self._cost.memory, what, _SMALLER)
         self.box = enclose(form)
-        self._empty = bool((self.box[0] > self.box[1]).any())
+        self._empty = bool((self.box[0] > self.box[1]).any()) or form.has_false_constant()
         if self._empty:
             scaling = Scaling(np.zeros(form.size), np.ones(form.size))
         self.scaling = scaling or choose_scaling(form, *self.box, self._codes[:-1] == 0)
@@ -81,9 +82,8 @@ class MomentRelaxed(Relaxed):
         planned = splitting.by_sign(blocks.plan(scaled, cliques, self.order), self._codes)
         if method.closure and method.steps:
             planned = splitting.by_terms(planned, method.closure, method.steps)
-        bounded = np.isfinite(self.box[1] - self.box[0]).all()
-        self.assembled = blocks.assemble(planned) if bounded else splitting.pruned(planned)
-        self._whole = method.sparsity != "terms" and self.assembled.blocks is planned.blocks
+        self._bounded = bool(np.isfinite(self.box[1] - self.box[0]).all())
+        self.assembled = blocks.assemble(planned) if self._bounded else splitting.pruned(planned)
         self._checked: tuple[Certificate, Bound] | None = None
 
     def _estimate(self, order: int) -> cost.Cost:
@@ -125,7 +125,7 @@ class MomentRelaxed(Relaxed):
         free = self.program.cost != 0
         for matrix in (self.program.equalities, *(batch.matrix for batch in self.program.batches)):
             free[matrix.indices] = False
-        return bool(free[1:].any()) and not np.isfinite(self.box[1] - self.box[0]).all()
+        return bool(free[1:].any()) and not self._bounded
 
     def outcome(self, run: Run) -> Outcome:
         """The best certificate among a solver's iterates, and the moments of the most accurate."""
@@ -137,7 +137,11 @@ class MomentRelaxed(Relaxed):
             if self.check(ray).value == math.inf:
                 return Outcome(certificate=ray, iterations=run.iterations)
         if run.stop is Stop.INFEASIBLE:
-            return Outcome(estimate=math.inf, iterations=run.iterations, trouble=trouble)
+            return Outcome(
+                estimate=None if self._bounded else math.inf,
+                iterations=run.iterations,
+                trouble=trouble,
+            )
         if accurate is None or run.stop is Stop.UNBOUNDED:
             return Outcome(iterations=run.iterations, trouble=trouble)
         best, checked = -math.inf, None
@@ -149,9 +153,9 @@ class MomentRelaxed(Relaxed):
         self._checked, y = checked, accurate.unpack().y
         assert checked is not None
         order, _ = self._tree
-        moments = Moments(
-            self.assembled.monomials, y, self.cliques[order], self.order, self.scaling, self._whole
-        )
+        degree = self._complete_degree()
+        known = self.assembled.monomials, y, self.cliques[order]
+        moments = Moments(*known, max(degree, 1), self.scaling, whole=degree > 0)
         estimate = float(self.program.cost @ y)
         size = max(abs(estimate), 1e-2 * np.abs(self.program.cost[1:]).max(initial=0))
         estimate -= max(3 * accurate.error, 1e-7) * size
@@ -159,10 +163,24 @@ class MomentRelaxed(Relaxed):
             certificate=checked[0],
             point=moments.unscaled(moments.means()),
             # Solvers also "converge" on an unbounded relaxation, but only with enormous moments.
-            estimate=estimate if converged and np.abs(y).max() < 1e7 else None,
+            estimate=estimate
+            if converged and not self._bounded and np.abs(y).max() < 1e7
+            else None,
             iterations=run.iterations,
             trouble=trouble,
             moments=moments,
+        )
+
+    def _complete_degree(self) -> int:
+        """The highest degree up to which no moment matrix has lost a monomial."""
+        if self.method.sparsity == "terms":
+            return 0
+        bases = (b.basis for b in self.assembled.blocks if not b.localizing)
+        degrees = np.concatenate([[], *((basis >= 0).sum(axis=2).ravel() for basis in bases)])
+        sizes = (self.cliques >= 0).sum(axis=1)
+        full = (scipy.special.comb(sizes + d, d).sum() for d in range(1, self.order + 1))
+        return sum(
+            bool((degrees <= d).sum() > count - 0.5) for d, count in enumerate(full, start=1)
         )
 
     def _certificate(self, weight: float, found: Iterate) -> Certificate:

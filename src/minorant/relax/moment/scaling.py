@@ -71,11 +71,14 @@ def choose_scaling(
     radius = np.maximum(np.abs(lower - centre), np.abs(upper - centre))
     kinds = np.arange(form.size) if form.kinds is None else form.kinds
     likely = np.ones(form.size)
-    if (radius > 2).any() or (_balance(form, np.minimum(radius, 1), kinds) < radius / 16).any():
-        found = survey(form, (1, -1))
+    balance = _balance(form, np.minimum(radius, 1), kinds)
+    if (radius > 2).any() or (balance < radius / 16).any():
+        # A deeper well may lie as far out as the highest powers take to prevail.
+        far = np.minimum(balance, radius / 2)
+        found = survey(form, (1, -1, far, -far) if far.max() > 32 else (1, -1))
         if found and np.abs(found[0]).max() < FAR:
             # A local solution may be near zero by chance, so it counts only with the balance.
-            floor = _balance(form, _largest(np.abs(found[0]), kinds), kinds)
+            floor = np.minimum(_balance(form, _largest(np.abs(found[0]), kinds), kinds), 1)
             likely = np.maximum(_largest(np.abs(found[0] - centre), kinds), floor)
     size = np.where(radius > 0, np.minimum(likely, radius), 1)
     size = np.maximum(size, 1e-6 * np.abs(centre))
@@ -90,7 +93,7 @@ def _largest(sizes: Floats, kinds: Integers) -> Floats:
 
 
 def _balance(form: PolynomialForm, sizes: Floats, kinds: Integers) -> Floats:
-    """The size, at most 1, above which a variable's highest power outweighs its lower ones.
+    """The size above which a variable's highest power outweighs its lower ones.
 
     The other variables have the given sizes. Where nothing balances, the answer is 1.
     """
@@ -105,4 +108,4 @@ def _balance(form: PolynomialForm, sizes: Floats, kinds: Integers) -> Floats:
     with np.errstate(all="ignore"):
         roots = (weights / np.take_along_axis(weights, top, axis=1)) ** (1 / (top - powers))
     balance = _largest(np.where(powers < top, roots, 0).max(axis=1), kinds)
-    return np.where(balance > 1e-12, np.minimum(balance, 1), 1)
+    return np.where(balance > 1e-12, np.minimum(balance, 1e9), 1)

@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 from minorant.errors import InputError
 from minorant.files import check_writable, replacing
 from minorant.methods import import_all
-from minorant.report.text import rounded_outward
+from minorant.report.text import bounds, rounded_outward
 
 if TYPE_CHECKING:
     from minorant.report.result import Result
@@ -64,8 +64,8 @@ def draw(result: "Result", path: Path | None) -> Figure:
 
 def _headline(result: "Result") -> str:
     parts = [] if result.value is None else [f"value {result.value:.9g}"]
-    name = "bound" if result.methods.discretize == "exact" else "discrete bound"
-    name = "unchecked estimate" if result.rigor == "estimate" else name
-    for label, bound in ((name, result.bound), ("continuum bound", result.continuum_bound)):
-        parts += [] if bound is None else [f"{label} {rounded_outward(bound, result.sense, 9)}"]
+    for label, bound, scope in bounds(result):
+        name = "discrete bound" if scope == "discretized" else label
+        name = "unchecked estimate" if result.rigor == "estimate" else name
+        parts.append(f"{name} {rounded_outward(bound, result.sense, 9)}")
     return f"{result.status}: {', '.join(parts)}".rstrip(": ")

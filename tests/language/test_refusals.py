@@ -1,0 +1,165 @@
+import re
+
+import pytest
+import sympy
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+import minorant as mn
+
+FIELD = "domain x in interval(0, 1)\nfield u\n"
+DOUBLING = "".join(f"let f{k + 1}(t) = f{k}(t) + f{k}(t + 1)\n" for k in range(40))
+SQUARING = "".join(f"let a{k + 1} = a{k}*a{k} + a{k}\n" for k in range(60))
+MANY = ", ".join(f"x{k}" for k in range(30))
+
+
+@pytest.mark.parametrize(
+    ("text", "place", "message"),
+    [
+        (FIELD + "minimize integral((u - 1)^2", "3:18", "never closed"),
+        (FIELD + "minimize integral(u^2\nboundary u = 0", "3:18", "never closed"),
+        (FIELD + "minimize integral(u))", "3:21", r'unexpected "\)"'),
+        (FIELD + "minimize integral(2u)", "3:20", r"2\*x"),
+        (FIELD + "minimize integral(u) +", "3:23", "ends too early"),
+        (FIELD + "minimize integral(u)\n + 1", "4:2", "keep a bracket open"),
+        (FIELD + "minimize integral(|u|)", "3:19", "abs"),
+        (FIELD + "minimize integrl(u)", "3:10", 'Did you mean "integral"'),
+        (FIELD + "minimize integral(ln(u))", "3:19", 'Did you mean "log"'),
+        (FIELD + "minimze integral(u)", "3:1", 'Did you mean "minimize"'),
+        (FIELD + "minimize u^2", "3:10", "Wrap it in integral"),
+        (FIELD + "minimize integral(grad(u)^2)", "3:19", "dot or norm"),
+        (FIELD + "minimize integral(u(0))", "3:19", "boundary u ="),
+        (FIELD + "minimize integral(diff(u))", "3:19", r"diff\(f, x, n\)"),
+        (FIELD + "minimize integral(u)\nsubject to u > 0", "4:12", "strict"),
+        (FIELD + "minimize integral(u)\nsubject to u", "4:12", "not a constraint"),
+        (FIELD + "minimize integral(u)\nboundary 2*u = 0", "4:10", "cannot fix"),
+        (FIELD + "minimize integral(u)\nrelax moment(ordr = 2)", "4:14", 'Did you mean "order"'),
+        (FIELD + "minimize integral(u)\nrelax moment(2)", "4:14", "name = value"),
+        (FIELD + "minimize integral(u)\nrelax moment(order = 1.5)", "4:22", "whole number"),
+        (FIELD + "minimize integral(u)\nrelax moment(sparsity = cordal)", "4:25", "chordal"),
+        (FIELD + "minimize integral(u)\nrelax lagrange", "4:7", 'after "discretize"'),
+        (FIELD + "minimize integral(u^4)\nrelax moment(order = 1)", "4:7", "order = 2"),
+        (FIELD + "minimize integral(1 + sin(u))\nrelax moment", "3:23", r"polynomial.*sin\(u\)"),
+        (FIELD + "minimize integral(u''^2)\ndiscretize lagrange", "3:19", "smooth.*hermite"),
+        (FIELD + "field u", "3:7", "already declared on line 2"),
+        (FIELD, "2:1", "no objective"),
+        ("", "1:1", "no objective"),
+        ("field u", "1:1", "needs a domain"),
+        ("domain x in interval(1, 0)", "1:13", "empty"),
+        ("domain x in rectangle(0, 1, 0, 1)", "1:1", "dimension 2"),
+        ("variable in", "1:10", "keyword"),
+        ("variable a\nparam b = a", "2:11", "finite real number"),
+        ("variable a\nminimize a + 1/0", "2:14", "division by zero"),
+        ("variable a\nminimize a + sqrt(-1)", "2:14", "real"),
+        ("variable a\nminimize a\nsubject to psd([[1, a], [2, 1]])", "3:12", "symmetric"),
+        ('variable a\nminimize __import__("os").system("id")', "2:26", "unexpected"),
+        ("variable a\nminimize a + 9^9^9^9", "2:16", "too large"),
+        ("variable a\nminimize (2*a)^(10^9)", "2:10", "too large"),
+        ("variable a\nminimize a + exp(exp(exp(9)))", "2:18", "too large"),
+        ("variable a\nminimize a + 1e99999999", "2:14", "too large"),
+        ("variable a\nminimize a^5000", "2:10", "degree"),
+        ("variable a\nminimize 1e200*a^2", "2:10", "Rescale"),
+        ("variable a\nminimize " + "(" * 500 + "a" + ")" * 500, "2:70", "nest"),
+        ("variable a\nminimize " + "-" * 5000 + "a", "2:130", "nests"),
+        (f"variable a\nlet f0(t) = t\n{DOUBLING}minimize f40(a)", r"\d+:\d+", "limit"),
+        (f"variable a0\n{SQUARING}minimize a60", r"\d+:\d+", "limit"),
+        (f"variable {MANY}\nminimize ({MANY.replace(',', ' +')})^40", "2:10", "too large"),
+    ],
+    ids=lambda value: value[-30:],
+)
+def test_a_refusal_names_the_place_and_the_cause(text, place, message):
+    with pytest.raises(mn.InputError) as caught:
+        mn.parse(text).compile()
+    assert re.match(rf"<text>:{place}: .*{message}", str(caught.value))
+    assert caught.value.remedy
+
+
+@pytest.mark.parametrize(
+    ("build", "message"),
+    [
+        (lambda a: mn.minimize("__import__('os')"), "scalar expression"),
+        (lambda a: mn.minimize(a, subject_to=[a == 1]), r"Eq\(a, b\)"),
+        (lambda a: mn.minimize(a * sympy.Symbol("k")), "symbol k"),
+        (lambda a: mn.minimize(a * float("nan")), "not finite"),
+        (lambda a: mn.minimize(a + mn.field("a", mn.interval(0, 1))), 'named "a"'),
+        (lambda a: mn.minimize(a).solve("moment"), "not a method"),
+        (lambda a: mn.minimize(a).solve(mn.moment(), mn.moment()), "two relax"),
+        (lambda a: mn.minimize(a).solve(time_limit=-1), "time limit"),
+        (lambda a: mn.parse("param n = 1\nvariable a\nminimize a", {"m": 2}), "no parameter m"),
+    ],
+)
+def test_refusals_in_python(build, message):
+    with pytest.raises(mn.InputError, match=message):
+        build(mn.variable("a"))
+
+
+LEAVES = [
+    "x",
+    "u",
+    "a",
+    "0",
+    "1",
+    "-2",
+    "0.5",
+    "1e200",
+    "pi",
+    "u'",
+    "[1, x]",
+    "[]",
+    '"f.csv"',
+    "(1, 2)",
+]
+
+
+def expressions():
+    from minorant.model.vocabulary import words
+
+    def grow(inner):
+        lists = st.lists(inner, max_size=3).map(", ".join)
+        operators = st.sampled_from(["+", "-", "*", "/", "^", "<=", "==", " and ", "<"])
+        return st.one_of(
+            st.builds("({} {} {})".format, inner, operators, inner),
+            st.builds("{}({})".format, st.sampled_from(sorted(words())), lists),
+            st.builds("[{}]".format, lists),
+            st.builds("({}, {})".format, inner, inner),
+        )
+
+    return st.recursive(st.sampled_from(LEAVES), grow, max_leaves=6)
+
+
+STATEMENTS = [
+    "minimize {}",
+    "minimize integral({})",
+    "minimize integral(u^2)\nsubject to {}",
+    "minimize integral(u^2)\nboundary u = {}",
+    "minimize integral(u^2)\nboundary u = 0 where {}",
+    "minimize integral(u^2)\nrelax moment(order = {})",
+    "curve c = {}",
+    "chain z with spacing {}",
+]
+
+
+def read_or_refuse(text):
+    try:
+        problem = mn.parse(text)
+        problem.compile(mn.lagrange(cells=2, bound=1), mn.moment())
+    except mn.InputError as error:
+        assert error.location is not None
+    else:
+        assert problem.unknowns
+
+
+@settings(max_examples=600)
+@given(st.sampled_from(STATEMENTS), st.deferred(expressions))
+def test_any_expression_is_read_or_refused(statement, expression):
+    read_or_refuse(f"{FIELD}variable a\n{statement.format(expression)}")
+
+
+@settings(max_examples=300)
+@given(st.lists(st.tuples(st.integers(0, 200), st.integers(0, 5), st.text(max_size=3)), max_size=3))
+def test_any_damaged_file_is_read_or_refused(edits):
+    text = f"param r = 0.3\n{FIELD}let f(t) = t^4 - r*t²\nminimize integral(u'^2 + f(u))\n"
+    text += "subject to -1 <= u <= 2\nboundary u = 0 where x == 0\nrelax moment(order = 2)\n"
+    for start, length, insert in edits:
+        text = text[:start] + insert + text[start + length :]
+    read_or_refuse(text)
