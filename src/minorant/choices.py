@@ -27,7 +27,10 @@ class Route:
 
 
 def choose_route(
-    problem: Declaration, discretization: Discretization | None, relaxation: Relaxation | None
+    problem: Declaration,
+    discretization: Discretization | None,
+    relaxation: Relaxation | None,
+    recovery: Recovery | None = None,
 ) -> Route:
     """The first pair of methods that applies, preferring a relaxation that suits the form."""
     refusals: list[tuple[Any, InputError]] = []
@@ -39,7 +42,7 @@ def choose_route(
             refusals.append((method, error))
             continue
         reached.append(discretized)
-        for choice in [relaxation] if relaxation else _by_suitability(discretized):
+        for choice in [relaxation] if relaxation else _by_suitability(discretized, recovery):
             try:
                 form = discretized.form(choice.form)
                 start = time.perf_counter()
@@ -79,9 +82,13 @@ def _defaults(stage: Stage) -> list[Any]:
     return [kind() for kind in registered(stage) if kind.rank is not None]
 
 
-def _by_suitability(discretized: Discretized) -> Iterator[Relaxation]:
-    later = []
+def _by_suitability(discretized: Discretized, recovery: Recovery | None) -> Iterator[Relaxation]:
+    """Those that suit the form, then the others, and last those that `recovery` cannot follow."""
+    later, last = [], []
     for method in _defaults("relax"):
+        if recovery and not issubclass(method.form, recovery.forms):
+            last.append(method)
+            continue
         try:
             suits = method.suits(discretized.form(method.form))
         except (NotApplicable, TooLarge):
@@ -90,7 +97,7 @@ def _by_suitability(discretized: Discretized) -> Iterator[Relaxation]:
             yield method
         else:
             later.append(method)
-    yield from later
+    yield from later + last
 
 
 def _relevance(method: Any, error: InputError) -> tuple[bool, ...]:

@@ -88,7 +88,7 @@ def compile_problem(problem: Declaration, plan: Plan) -> Compiled:
     progress.report("compiling the problem")
     start = time.perf_counter()
     with pointing_into(problem.origin, plan.discretize, plan.relax, problem.objective):
-        route = choose_route(problem, plan.discretize, plan.relax)
+        route = choose_route(problem, plan.discretize, plan.relax, plan.recover)
     with pointing_into(problem.origin, plan.recover, problem.objective):
         recovery = choose_recovery(route, plan.recover)
     return Compiled(plan, route, recovery, time.perf_counter() - start)
