@@ -1,0 +1,115 @@
+"""What can be said of a measure on a grid, whichever method found it."""
+
+import functools
+import itertools
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg
+
+from minorant.arrays import Booleans, Floats, Integers
+from minorant.forms.lattices import lattices
+from minorant.forms.pair_energy import PairEnergyForm
+from minorant.model.potential import Potential
+
+_NEGLIGIBLE = 1e-6  # of the largest mass
+_DENSE_SUPPORT = 4000
+_LATTICE_POINTS = {1: 64, 2: 24, 3: 8}
+
+
+def _support(masses: Floats) -> Booleans:
+    return masses > _NEGLIGIBLE * masses.max()
+
+
+def guarantee(form: PairEnergyForm, masses: Floats, bound: float) -> float:
+    """The share of the greatest possible gain over the uniform measure that some masses reach."""
+    gain, possible = -form.excess(masses), form.uniform_energy - bound
+    noise = 1e-9 * form.scale + float((form.potential - form.lower).max())
+    return 1.0 if max(possible, -gain) <= noise else gain / max(possible, noise)
+
+
+def phase(form: PairEnergyForm, masses: Floats) -> str:
+    """One of atom, uniform, lattice, atoms and density."""
+    support = _support(masses)
+    count = int(support.sum())
+    if count == 1:
+        return "atom"
+    equal = np.ptp(masses[support]) <= 1e-4 * masses.max()
+    if equal and count == form.size:
+        return "uniform"
+    # An atom between grid points is shared by two neighbours on each axis, and never by three.
+    if count > 3 and _three_in_a_row(support.reshape(form.shape)):
+        return "density"
+    # A set has no more differences than points only if it is a shifted subgroup.
+    if equal and (form.autocorrelation(support.astype(float)) > 0.5).sum() == count:
+        return "lattice"
+    return "atoms"
+
+
+def _three_in_a_row(support: Booleans) -> bool:
+    axes = tuple(range(support.ndim))
+    steps = itertools.product(*((-1, 0, 1) if side > 2 else (0,) for side in support.shape))
+    return any(
+        (support & np.roll(support, step, axes) & np.roll(support, np.negative(step), axes)).any()
+        for step in steps
+        if any(step)
+    )
+
+
+def convex_on_support(form: PairEnergyForm, masses: Floats) -> bool | None:
+    """Whether the energy is convex on the measures with this support. None if too large to say."""
+    places, tolerance = np.flatnonzero(_support(masses)), 1e-9 * form.scale
+    if form.spectrum.min() >= -tolerance * len(places):
+        return True
+    if len(places) > _DENSE_SUPPORT:
+        return False if len(places) == form.size else None
+    matrix = form.between(places)
+    matrix -= matrix.mean(axis=0)  # only changes of total mass zero count
+    matrix -= matrix.mean(axis=1, keepdims=True)
+    matrix[np.diag_indices(len(places))] += tolerance * len(places)
+    return linalg.lapack.dpotrf(matrix / form.scale, overwrite_a=True)[1] == 0
+
+
+@dataclass(frozen=True)
+class BetterLattice:
+    """A lattice of `size` points, and the next finer grid that it fits."""
+
+    size: int
+    energy: float
+    grid: tuple[int, ...]
+
+
+@functools.cache
+def _small_lattices(dimension: int) -> tuple[Integers, Integers, Integers]:
+    """Numerators of all points of all small lattices; each lattice's first row and its size.
+
+    A lattice of q points lies on the grid with q points along each axis.
+    """
+    found = [
+        points
+        for size in range(2, _LATTICE_POINTS[dimension] + 1)
+        for batch in lattices((size,) * dimension, {size})
+        for points in batch
+    ]
+    sizes = np.array([len(points) for points in found])
+    return np.concatenate(found), np.cumsum(sizes) - sizes, sizes
+
+
+def lattice_off_grid(form: PairEnergyForm, masses: Floats) -> BetterLattice | None:
+    """The best small lattice, if it beats the candidate and does not lie on the grid."""
+    if form.declared is None:
+        return None
+    numerators, starts, sizes = _small_lattices(len(form.shape))
+    declared = Potential.of(form.declared.expression, form.declared.torus, 1e-10, 750)
+    values = declared.at(numerators, np.repeat(sizes, sizes)[:, None]).high
+    energies = np.add.reduceat(np.where(np.isfinite(values), values, np.inf), starts) / sizes / 2
+    tolerance = 1e-8 * form.scale
+    best = int(np.argmax(energies <= energies.min() + tolerance))
+    size, points = int(sizes[best]), numerators[starts[best] :][: sizes[best]]
+    needed = size // np.gcd(np.gcd.reduce(points, axis=0), size)
+    if not energies[best] < form.value(masses) - tolerance or not (form.shape % needed).any():
+        return None
+    if len(set(form.shape)) == 1:
+        needed = np.full_like(needed, np.lcm.reduce(needed))
+    sides = -(-np.array(form.shape) // needed) * needed
+    return BetterLattice(size, float(energies[best]), tuple(sides.tolist()))

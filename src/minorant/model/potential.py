@@ -1,0 +1,246 @@
+"""A pair potential on a torus, enclosed rigorously at points and on boxes.
+
+Positions are whole `numerators` over whole `denominators`, in periods, as rows (count,
+dimension). The potential that counts is the even part of the declared one. On the seam, where a
+coordinate is T/2 and also -T/2, it is the mean over the ways to write the displacement.
+
+`periodize(f)` is the whole infinite sum. The images m with max |m_a| <= `Images.reach` are added
+one by one, and `Images.tail` encloses the sum of all the others (see `ranges.decay.tail`).
+"""
+
+import functools
+import itertools
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import sympy
+
+from minorant.arrays import Floats, Integers, unique_rows
+from minorant.errors import InputError, brief
+from minorant.model.domains import Torus
+from minorant.model.interaction import Periodized
+from minorant.model.interpolation import Interpolant
+from minorant.model.ranges import decay
+from minorant.model.ranges.intervals import ZERO, Interval, around, exactly
+from minorant.model.ranges.variation import Variation
+from minorant.model.ranges.walk import Walk
+
+_CHUNK = 30_000  # array entries at a time, so that the temporaries stay in the cache
+_REACHES = sorted({1, *(base << shift for base in (2, 3) for shift in range(14))})
+_HALF = exactly(0.5)
+
+
+@dataclass(frozen=True)
+class Images:
+    reach: int
+    tail: Interval
+
+
+@dataclass(frozen=True, eq=False)
+class Potential:
+    """Make one with `Potential.of`."""
+
+    expression: sympy.Expr
+    torus: Torus
+    images: Mapping[Periodized, Images]
+
+    @classmethod
+    def of(cls, expression: sympy.Expr, torus: Torus, tolerance: float, most: float) -> "Potential":
+        """Each periodized sum takes images until its tail is known to `tolerance` of its size.
+
+        It stops short at about `most` images, if by then the tail has any bound.
+        """
+        sums = expression.atoms(Periodized)
+        return cls(expression, torus, {s: _images(s, torus, tolerance, most) for s in sums})
+
+    @functools.cached_property
+    def mirrored(self) -> tuple[bool, ...]:
+        """For each axis, whether the expression is seen to be even along it."""
+        return tuple(self._unchanged_by([x]) for x in self.torus.coordinates)
+
+    @functools.cached_property
+    def even(self) -> bool:
+        """Whether the expression is seen to be even. It may be even without that."""
+        return all(self.mirrored) or self._unchanged_by(self.torus.coordinates)
+
+    @property
+    def terms(self) -> int:
+        """How many images an evaluation at one point adds up."""
+        counts = ((2 * each.reach + 1) ** self.torus.dimension for each in self.images.values())
+        return max(1, sum(counts))
+
+    def _unchanged_by(self, coordinates: Any) -> bool:
+        return self.expression.xreplace({x: -x for x in coordinates}) == self.expression
+
+    def at(self, numerators: Integers, denominators: Any) -> Interval:
+        """The even part at points of the torus."""
+        forward = self.as_declared(numerators, denominators)
+        if self.even:
+            return forward
+        with np.errstate(all="ignore"):
+            return _HALF * (forward + self.as_declared(-numerators, denominators))
+
+    def as_declared(self, numerators: Integers, denominators: Any) -> Interval:
+        """The expression at points of the torus. A jump at such a point is decided exactly."""
+        denominators = np.broadcast_to(denominators, numerators.shape)
+        numerators = (numerators + denominators // 2) % denominators - denominators // 2
+        numerators = np.where(self.mirrored, np.abs(numerators), numerators)
+        seam = (2 * numerators == -denominators) & ~np.array(self.mirrored)
+        found = self._at(numerators, denominators)
+        if (rows := np.flatnonzero(seam.any(axis=1))).size:
+            signs = np.array(list(itertools.product((1, -1), repeat=self.torus.dimension)))
+            ways = numerators[rows, None] * np.where(seam[rows, None], signs, 1)
+            each = self._at(
+                ways.reshape(-1, signs.shape[1]), np.repeat(denominators[rows], len(signs), axis=0)
+            )
+            with np.errstate(all="ignore"):
+                each = each[np.arange(len(each.low)).reshape(len(rows), -1)]
+                mean = each.total(len(signs))[:, 0] * exactly(1 / len(signs))
+            found.low[rows], found.high[rows] = mean.low, mean.high
+        return found
+
+    def _at(self, numerators: Integers, denominators: Integers) -> Interval:
+        distinct, ranks = unique_rows(np.hstack([numerators + denominators, denominators]))
+        shifted, below = np.hsplit(distinct, 2)
+        return self._enclose(shifted - below, None, below, exact=True).value[ranks]
+
+    def on(self, low: Integers, high: Integers | None, denominators: Any) -> Variation:
+        """The even part on boxes within [-T/2, T/2], or without `high` at their corners.
+
+        Derivatives are with respect to position in periods. They treat each tail as an unknown
+        constant, which is sound for any bound that is to hold for every value of that constant.
+        """
+        denominators = np.broadcast_to(denominators, low.shape)
+        forward = self._enclose(low, high, denominators)
+        if self.even:
+            return forward
+        if high is None:
+            backward = self._enclose(-low, None, denominators)
+        else:
+            backward = self._enclose(-high, -low, denominators)
+        turned = {axis: (-slope, bend) for axis, (slope, bend) in backward.along.items()}
+        with np.errstate(all="ignore"):
+            return Variation(_HALF) * (forward + Variation(backward.value, turned))
+
+    def _enclose(
+        self, low: Integers, high: Integers | None, denominators: Integers, exact: bool = False
+    ) -> Variation:
+        axes = range(0 if high is None else self.torus.dimension)
+        ends = np.zeros((1 + 2 * len(axes), 2, len(low)))  # the value, then slope and curvature
+        step = max(1, _CHUNK // self.terms)
+        for start in range(0, len(low), step):
+            rows = slice(start, start + step)
+            boxes = _Boxes(
+                self.torus,
+                low[rows, None],
+                None if high is None else high[rows, None],
+                denominators[rows, None],
+                exact,
+            )
+            with np.errstate(all="ignore"):
+                sums = {node: boxes.summed(node, each) for node, each in self.images.items()}
+                found = boxes.walk(sums)(self.expression)
+            parts = [found.value, *(d for a in axes for d in found.along.get(a, (ZERO, ZERO)))]
+            for target, part in zip(ends, parts, strict=True):
+                target[0, rows], target[1, rows] = np.ravel(part.low), np.ravel(part.high)
+        value, *others = (Interval(*pair) for pair in ends)
+        return Variation(value, {axis: (others[2 * axis], others[2 * axis + 1]) for axis in axes})
+
+
+@dataclass(frozen=True)
+class _Boxes:
+    """Arrays have the shape (boxes, images, dimension). Without `high` the boxes are points."""
+
+    torus: Torus
+    low: Integers
+    high: Integers | None
+    denominators: Integers
+    exact: bool
+
+    def walk(self, known: Mapping[sympy.Basic, Variation]) -> Walk:
+        known = dict(known)
+        for axis, x in enumerate(self.torus.coordinates):
+            period = Walk({})(self.torus.periods[axis]).value
+            ends = [
+                around(end[..., axis] / self.denominators[..., axis])
+                for end in ([self.low] if self.high is None else [self.low, self.high])
+            ]
+            share = Interval(ends[0].low, ends[-1].high)
+            position = share * period
+            # A box that ends at 0 must not reach across it, where abs(x) has its kink.
+            position = Interval(
+                np.where(share.low == 0, 0.0, position.low),
+                np.where(share.high == 0, 0.0, position.high),
+            )
+            known[x] = Variation(position, {} if self.high is None else {axis: (period, ZERO)})
+        return Walk(known, self._decide if self.exact else None)
+
+    def summed(self, node: Periodized, images: Images) -> Variation:
+        side = 2 * images.reach + 1
+        steps = np.indices((side,) * self.torus.dimension).reshape(self.torus.dimension, -1).T
+        shifts = (steps - images.reach) * self.denominators
+        high = None if self.high is None else self.high + shifts
+        shifted = _Boxes(self.torus, self.low + shifts, high, self.denominators, self.exact)
+        near = shifted.walk({})(node.summand).mapped(lambda part: part.total(len(steps)))
+        return near + Variation(images.tail)
+
+    def _decide(self, node: sympy.Basic, undecided: Any) -> Floats:
+        answers = np.full(self.low.shape[:-1], np.nan)
+        if node.has(Periodized, Interpolant):  # SymPy has no exact values for these
+            return answers
+        where = np.broadcast_to(undecided, answers.shape)
+        used = [x for x in self.torus.coordinates if node.has(x)]
+        axes = [x.axis for x in used]
+        below = np.broadcast_to(self.denominators, self.low.shape)
+        fractions = np.stack([self.low[where][:, axes], below[where][:, axes]], axis=-1)
+        distinct, ranks = np.unique(fractions, axis=0, return_inverse=True)
+        found = []
+        for row in distinct.tolist():
+            place = {
+                x: self.torus.periods[x.axis] * sympy.Rational(*fraction)
+                for x, fraction in zip(used, row, strict=True)
+            }
+            found.append(_exact_value(node, place))
+        answers[where] = np.array(found)[ranks.ravel()]
+        return answers
+
+
+def _exact_value(node: sympy.Basic, place: Mapping[sympy.Basic, sympy.Expr]) -> float:
+    try:
+        value = node.xreplace(place)
+    except (TypeError, ValueError):  # a comparison of something that is not real
+        return np.nan
+    if value is sympy.true or value is sympy.false:
+        return float(bool(value))
+    return float(value) if value.is_Integer and abs(value) < 2**53 else np.nan
+
+
+def _images(node: Periodized, torus: Torus, tolerance: float, most: float) -> Images:
+    probes = np.indices((9,) * torus.dimension).reshape(torus.dimension, -1).T - 4
+    sizes = Potential(node.summand, torus, {})._enclose(probes, None, np.full_like(probes, 8))
+    size = sizes.value.magnitude[np.isfinite(sizes.value.magnitude)].max(initial=1e-250)
+    found = None
+    for reach in _REACHES:
+        count = (2 * reach + 1) ** torus.dimension
+        if count > (most if found else max(most, 50_000)):
+            break
+        if (tail := decay.tail(node.summand, torus, reach)) is not None:
+            found = Images(reach, tail)
+            if tail.high - tail.low <= tolerance * size:
+                break
+    if found:
+        return found
+    if decay.tail(node.summand, torus, 10**9) is not None:
+        raise InputError(
+            f"{brief(node.summand)} reaches over too many periods to be periodized",
+            "Use a larger torus.",
+            about=node,
+        )
+    raise InputError(
+        f"{brief(node.summand)} does not decay, as far as can be shown, so it cannot be periodized",
+        f"It must fall faster than 1/r^{torus.dimension} in every direction. Cut it off with "
+        "piecewise, or leave periodize out to use the nearest image alone.",
+        about=node,
+    )

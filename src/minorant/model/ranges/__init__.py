@@ -1,0 +1,1 @@
+"""Rigorous ranges of expressions: on boxes, with derivatives, and towards infinity."""

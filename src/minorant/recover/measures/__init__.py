@@ -1,0 +1,1 @@
+"""Local searches over masses on a periodic grid."""
