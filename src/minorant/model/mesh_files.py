@@ -2,6 +2,8 @@
 
 import contextlib
 import io
+import re
+import tempfile
 import warnings
 from pathlib import Path
 from typing import Any
@@ -15,6 +17,8 @@ from minorant.files import read_bytes
 
 _SIMPLICES = {1: "line", 2: "triangle", 3: "tetra"}
 _NAMES = {1: "segments", 2: "triangles", 3: "tetrahedra"}
+# Groups are not used, and meshio fails on a Gmsh file in which only some cells belong to one.
+_GMSH_GROUPS = re.compile(rb"^\$(Entities|PhysicalNames)\s.*?\$End\1\s*", re.DOTALL | re.MULTILINE)
 
 
 def read_simplices(path: Path) -> tuple[Floats, Integers]:
@@ -57,8 +61,7 @@ def read_simplices(path: Path) -> tuple[Floats, Integers]:
 def _read(path: Path) -> Any:
     import meshio  # slow to import
 
-    # Gmsh shares its file ending with ANSYS, whose reader meshio would try first.
-    kind = "gmsh" if read_bytes(path, limits.TABLE_BYTES).lstrip().startswith(b"$") else None
+    data = read_bytes(path, limits.TABLE_BYTES)
     chatter = io.StringIO()
     try:
         # On a damaged file meshio prints, exits the interpreter, or raises whatever its parser met.
@@ -67,7 +70,12 @@ def _read(path: Path) -> Any:
             contextlib.redirect_stderr(chatter),
             warnings.catch_warnings(action="ignore"),
         ):
-            return meshio.read(path, kind)
+            if not data.lstrip().startswith(b"$"):
+                return meshio.read(path)
+            with tempfile.TemporaryDirectory() as folder:
+                bare = Path(folder, "bare.msh")
+                bare.write_bytes(_GMSH_GROUPS.sub(b"", data.lstrip()))
+                return meshio.read(bare, "gmsh")
     except ImportError as error:
         cause = f"its format needs the package {error.name}"
     except meshio.ReadError as error:

@@ -73,7 +73,9 @@ class Polish(Recovery):
 def _refined(solved: Solved, point: Floats, count: int) -> tuple[RefinedDetails, tuple[str, ...]]:
     """A failure on a fine mesh keeps the candidate, and what the meshes before it gave."""
     assert isinstance(solved.discretized, ElementProblem)
-    levels, details, cause = refinements(solved.discretized, point), RefinedDetails(), ""
+    coarse = solved.discretized
+    levels, details = refinements(coarse, point), RefinedDetails()
+    warnings: tuple[str, ...] = ()
     for level in range(count):
         progress.report(f"refining the mesh, {level + 1} of {count}")
         try:
@@ -81,11 +83,13 @@ def _refined(solved: Solved, point: Floats, count: int) -> tuple[RefinedDetails,
                 raise InputError("the time limit was reached")
             fine, reached = next(levels)
         except InputError as error:
-            cause = f"Refinement stopped after {level} of {count} halvings: {error.cause}."
-            break
+            stop = f"Refinement stopped after {level} of {count} halvings: {error.cause}."
+            return details, (*warnings, stop)
         value, cells = fine.objective(reached), len(fine.space.mesh.cells)
         details = RefinedDetails(value, (*details.refined_values, value), cells, fine.lift(reached))
-    return details, (cause,) if cause else ()
+        fresh = (w for w in fine.boundary_warnings if w not in coarse.boundary_warnings)
+        warnings = tuple(f"On the refined mesh: {warning}" for warning in fresh)
+    return details, warnings
 
 
 polish = Polish

@@ -107,6 +107,8 @@ def test_a_node_takes_the_condition_that_names_it():
     ("domain", "method", "condition", "warning"),
     [
         (SQUARE, mn.lagrange(cells=2), "u = 0 where x <= 0.8", "ends between two nodes"),
+        (SQUARE, mn.lagrange(cells=2), "u = 0 where x + y == 0", "single points"),
+        (SQUARE, mn.lagrange(cells=(1, 5)), "u = 0", "fix all of u"),
         (SQUARE, mn.hct(cells=2), "u = abs(x - 0.5)", "kink at 2 of"),
         (SQUARE, mn.hct(cells=(1, 3)), "u = 0", "2 of the boundary edges.*clamped"),
         ("(x, y) in disk(1)", mn.lagrange(size=1), "u = 0", "polygon with 12 sides.*4.5% less"),

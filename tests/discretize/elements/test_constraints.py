@@ -112,3 +112,9 @@ def test_boundary_values_that_break_a_constraint_are_pointed_out():
     result = problem(LINE, "field u", *lines).solve(mn.lagrange(cells=2))
     assert result.status == "infeasible"
     assert "At (1) no free degree of freedom" in result.warnings[0]
+
+
+def test_a_dome_may_reach_the_rim_of_a_disk():
+    lines = "minimize integral(u)", "subject to u >= sqrt(1 - x^2 - y^2)", "boundary u = 0"
+    result = problem("(x, y) in disk(1)", "field u", *lines).solve(mn.lagrange(size=0.17, bound=2))
+    assert result.value == pytest.approx(2 * np.pi / 3, rel=0.05)

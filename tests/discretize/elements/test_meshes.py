@@ -132,6 +132,33 @@ def test_a_file_gives_the_energy_of_its_mesh(tmp_path, least, distorted, name, o
         assert len(solution["u"].cells) == len(mesh.cells) * cells**dimension
 
 
+@pytest.mark.parametrize("newline", ["\n", "\r\n"])
+def test_gmsh_file_in_which_only_some_cells_have_a_group(tmp_path, newline):
+    lines = [
+        *("$MeshFormat", "4.1 0 8", "$EndMeshFormat"),
+        *("$PhysicalNames", "1", '1 5 "wall"', "$EndPhysicalNames"),
+        *("$Entities", "0 1 1 0", "1 0 0 0 2 0 0 1 5 0", "1 0 0 0 2 1 0 0 0", "$EndEntities"),
+        *("$Nodes", "1 3 1 3", "2 1 0 3", "1", "2", "3", "0 0 0", "2 0 0", "0 1 0", "$EndNodes"),
+        *("$Elements", "2 2 1 2", "1 1 1 1", "1 1 2", "2 1 2 1", "2 1 2 3", "$EndElements", ""),
+    ]
+    (tmp_path / "a.msh").write_bytes(newline.join(lines).encode())
+    assert make_mesh(mn.mesh(tmp_path / "a.msh"), None).volumes.tolist() == [1]
+
+
+def test_a_circle_in_a_file_is_named_by_its_equation(examples):
+    def fixed(where):
+        text = f"""
+            domain (x, y) in mesh("{(examples / "holed_plate.msh").as_posix()}")
+            field u
+            minimize integral(u^2)
+            boundary u = 0 where x^2 + y^2 {where}
+        """
+        return mn.lagrange(degree=2).discretize(mn.parse(text)).places < 0
+
+    assert fixed("== 0.16").sum() == 2 * 24
+    assert np.array_equal(fixed("== 0.16"), fixed("< 0.2"))
+
+
 def test_markers_and_repeated_cells_are_left_out(tmp_path):
     cells = [("vertex", [[0]]), ("line", [[0, 1]]), ("triangle", [[0, 1, 2], [0, 3, 2], [1, 2, 0]])]
     meshio.write_points_cells(tmp_path / "a.vtu", SQUARE, cells)

@@ -124,9 +124,11 @@ class _Cells:
         reference = self.space.sites(order, isinstance(constraint, Equality))
         kept = self._distinct(reference, order)
         count, numbers, parts = int(kept.sum()), np.cumsum(kept).reshape(kept.shape) - 1, []
+        # Vertices lie on a curve only to rounding, and a square root turns that into 1e-8.
+        tolerance = 1e-12 if self.space.mesh.curve is None else 1e-6
         for k, entry in enumerate(entries):
             places, values = self._global(*self._local(entry, reference, None))
-            values = _without_noise(values, places.max(axis=2) < 0)
+            values = _without_noise(values, places.max(axis=2) < 0, tolerance)
             term, cell, site = np.nonzero(values * kept)
             rows = numbers[cell, site] * len(entries) + k
             parts.append((rows, places[term, cell], values[term, cell, site]))
@@ -208,7 +210,7 @@ class _Cells:
         return places, coefficients * self.factors[:, monomials].prod(axis=2).T[:, :, None]
 
 
-def _without_noise(values: Floats, constant: Booleans) -> Floats:
+def _without_noise(values: Floats, constant: Booleans, tolerance: float) -> Floats:
     """Boundary values that meet a constraint exactly, as 0 >= sin(pi), must not fail by rounding.
 
     `values` is (monomials, cells, sites). Only a site with no unknown left is changed.
@@ -217,7 +219,7 @@ def _without_noise(values: Floats, constant: Booleans) -> Floats:
     sizes = np.abs(known).sum(axis=0)
     # The other sites of the cell show the size of a function that passes through zero here.
     around = np.minimum(sizes.max(axis=1, keepdims=True), 1e3)
-    noise = np.abs(known.sum(axis=0)) <= 1e-12 * np.maximum(sizes, around)
+    noise = np.abs(known.sum(axis=0)) <= tolerance * np.maximum(sizes, around)
     return np.where(noise & (known == values).all(axis=0), 0, values)
 
 

@@ -5,54 +5,53 @@ boundary facet inside which it holds. So an open part of the boundary acts as it
 """
 
 import numpy as np
-import sympy
 
 from minorant.arrays import Booleans, Floats
+from minorant.discretize.elements.mesh import Mesh
 from minorant.discretize.elements.space import Space
 from minorant.discretize.elements.traces import Part, Prescribed, at_points, fix_slopes
-from minorant.errors import InputError, NotApplicable
+from minorant.errors import InputError, NotApplicable, brief
 from minorant.model.constraints import Fix
 from minorant.model.declaration import Declaration
-from minorant.model.numeric import evaluate, evaluate_finite
+from minorant.model.numeric import evaluate
+from minorant.model.shapes import MeshFile
 
 
 def prescribe(problem: Declaration, space: Space) -> list[Prescribed]:
     """What the boundary conditions make of each field."""
     parts, warnings = [], []
     for condition in problem.boundary:
-        dofs, facets, ragged = _where(condition, problem, space)
+        dofs, facets, doubts = _where(condition, problem, space)
         parts += [Part(condition, jet, value, dofs, facets) for jet, value in condition.values]
-        if ragged:
-            warnings.append(
-                f"The part of the boundary where {condition.where} ends between two nodes. The "
-                "condition was imposed up to the last node inside it."
-            )
+        warnings += doubts
     return [
         _field([part for part in parts if part.jet.field == field], space, tuple(warnings))
         for field in problem.fields
     ]
 
 
-def _where(condition: Fix, problem: Declaration, space: Space) -> tuple[Booleans, Booleans, bool]:
-    """The degrees of freedom and the facets of a condition, and whether it ends inside a facet."""
+def _where(
+    condition: Fix, problem: Declaration, space: Space
+) -> tuple[Booleans, Booleans, list[str]]:
+    """The degrees of freedom and the boundary facets of a condition, and warnings."""
     mesh = space.mesh
-    assert problem.domain is not None
     if not len(mesh.boundary):
         raise InputError(
             "a torus has no boundary",
             "Remove this condition, or use an interval, a rectangle or a box.",
             about=condition,
         )
-    coordinates = problem.domain.coordinates
-    slack = 1e-9 * float(np.ptp(mesh.points, axis=0).min())
 
-    def holds(points: Floats, part: sympy.Basic = condition.where) -> Booleans:
-        return evaluate(part, at_points(coordinates, mesh.onto_boundary(points)), slack)
+    def holds(points: Floats) -> Booleans:
+        return _holds(condition, mesh, points)
 
     corners = mesh.points[mesh.boundary]
     centres = corners.mean(axis=1, keepdims=True)
     rim, core = (holds(centres + t * (corners - centres)) for t in (0.999, 0.6))
     facets = rim.all(axis=1) & core.all(axis=1) & holds(centres[:, 0])
+    if isinstance(problem.domain, MeshFile):
+        # Its facets may be chords of a curve, such as x^2 + y^2 == 1, that holds only their ends.
+        facets |= holds(corners).all(axis=1)
     dofs = space.on_boundary.copy()
     dofs[dofs] = holds(space.dof_points[dofs])
     dofs[space.facet_dofs[facets]] = True
@@ -62,7 +61,25 @@ def _where(condition: Fix, problem: Declaration, space: Space) -> tuple[Booleans
             "Check the part after where, or refine the mesh.",
             about=condition,
         )
-    return dofs, facets, bool((core.any(axis=1) & ~facets).any())
+    part, warnings = f"The part of the boundary where {brief(condition.where)}", []
+    if (core.any(axis=1) & ~facets).any():
+        warnings.append(
+            f"{part} ends between two nodes. Its condition ends at the last one inside."
+        )
+    elif not space.smoothness and dofs.sum() > len(np.unique(space.facet_dofs[facets])):
+        warnings.append(
+            f"{part} holds nodes but not the boundary between them. A condition at single points "
+            "loses its effect on finer meshes."
+        )
+    return dofs, facets, warnings
+
+
+def _holds(condition: Fix, mesh: Mesh, points: Floats) -> Booleans:
+    """Whether `where` holds, to rounding, at points of the mesh's boundary."""
+    coordinates, size = condition.values[0][0].field.args, np.ptp(mesh.points, axis=0).min()
+    return evaluate(
+        condition.where, at_points(coordinates, mesh.onto_boundary(points)), 1e-9 * size
+    )
 
 
 def _field(parts: list[Part], space: Space, warnings: tuple[str, ...]) -> Prescribed:
@@ -78,12 +95,9 @@ def _field(parts: list[Part], space: Space, warnings: tuple[str, ...]) -> Prescr
                 "or put its work into the energy.",
                 about=part.condition,
             )
-        places = at_points(part.jet.field.args, space.dof_points[dofs])
-        wanted = evaluate_finite(part.value, places)
+        wanted = part.at(space.dof_points[dofs])
         # A node that belongs only to the closure of a part yields to a condition that names it.
-        named = evaluate(
-            part.condition.where, places, 1e-9 * np.ptp(space.mesh.points, axis=0).min()
-        )
+        named = _holds(part.condition, space.mesh, space.dof_points[dofs])
         scale = max(np.abs(wanted).max(), np.nanmax(np.abs(fixed[dofs]), initial=0))
         differs = np.abs(fixed[dofs] - wanted) > 1e-10 * scale + 1e-14
         if differs.any():
@@ -104,6 +118,10 @@ def _field(parts: list[Part], space: Space, warnings: tuple[str, ...]) -> Prescr
         taken = named | ~stated[dofs]
         fixed[dofs[taken]], author[dofs[taken]] = wanted[taken], number
         stated[dofs] |= named
+    if not np.isnan(fixed).any():
+        warnings += (
+            f"Boundary conditions fix all of {parts[0].jet.field.name} on this mesh. Refine it.",
+        )
     prescribed = Prescribed(space, fixed, warnings=warnings)
     planar_slopes = space.smoothness and space.mesh.dimension == 2
     return fix_slopes(prescribed, parts) if parts and planar_slopes else prescribed

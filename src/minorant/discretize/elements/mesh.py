@@ -10,7 +10,7 @@ import numpy as np
 import skfem
 from scipy.spatial import KDTree
 
-from minorant.arrays import Floats, Integers, unique_rows
+from minorant.arrays import EPSILON, Floats, Integers, unique_rows
 from minorant.errors import InputError
 
 SKFEM_MESHES = {1: skfem.MeshLine1, 2: skfem.MeshTri1, 3: skfem.MeshTet1}
@@ -29,7 +29,8 @@ class Curve:
         return np.linalg.norm(points / self.semi_axes, axis=-1)
 
     def project(self, points: Floats) -> Floats:
-        return points / self.radii(points)[..., None]
+        """Onto the curve, and by rounding never beyond it, where sqrt(1 - r^2) would fail."""
+        return points * ((1 - 4 * EPSILON) / self.radii(points))[..., None]
 
 
 @dataclass(frozen=True, eq=False)

@@ -58,7 +58,7 @@ class ElementProblem(Discretized):
         #: Each field's own space, in which slopes on the boundary may point other ways.
         self.spaces = tuple(field.space for field in fields)
         self.ties = tuple(field.ties for field in fields)
-        self._warnings = tuple(dict.fromkeys(w for field in fields for w in field.warnings))
+        self.boundary_warnings = tuple(dict.fromkeys(w for field in fields for w in field.warnings))
         #: (fields, space.size): the prescribed values, and NaN for each free degree of freedom.
         self.fixed = np.array([field.fixed for field in fields])
         free = np.isnan(self.fixed)
@@ -154,7 +154,7 @@ class ElementProblem(Discretized):
 
     def examine(self, form: Form, point: Floats | None, bound: float | None) -> Findings:
         mesh, limit, touched = self.space.mesh, self.method.limit, self._touches(point)
-        warnings = self._warnings + tuple(
+        warnings = self.boundary_warnings + tuple(
             f"At {spelled(place)} no free degree of freedom can make "
             f"{brief(with_jets(constraint.entries[0]))} "
             f"{'==' if isinstance(constraint, Equality) else '>='} 0. Check the boundary values."
