@@ -30,12 +30,14 @@ Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw to a .png, .pdf or .svg.")]
 
 
-def assignments(texts: list[str] | None, flag: str = "--set") -> dict[str, str]:
+def assignments(
+    texts: list[str] | None, flag: str = "--set", form: str = "VALUE"
+) -> dict[str, str]:
     found: dict[str, str] = {}
     for text in texts or ():
         name, equals, value = (part.strip() for part in text.partition("="))
         if not (name and equals and value):
-            raise InputError(f'cannot read {flag} "{text}"', f"Write {flag} NAME=VALUE.")
+            raise InputError(f'cannot read {flag} "{text}"', f"Write {flag} NAME={form}.")
         if name in found:
             raise InputError(f"{flag} names {name} twice", "Keep one.")
         found[name] = value
