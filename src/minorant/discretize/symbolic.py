@@ -1,0 +1,29 @@
+"""A polynomial form from SymPy expressions, for discretizations that work symbolically."""
+
+from collections.abc import Iterable, Sequence
+from typing import Any
+
+import sympy
+
+from minorant.discretize.variables import Exact
+from minorant.forms.polynomial import PolynomialForm
+from minorant.model.constraints import constraints_of
+from minorant.model.declaration import Declaration
+from minorant.model.expressions import scalar
+from minorant.model.unknowns import variable
+
+
+def polynomial_form(
+    objective: Any, unknowns: Sequence[sympy.Symbol], subject_to: Iterable[Any] = ()
+) -> PolynomialForm:
+    """Minimize a polynomial subject to relations. A point holds `unknowns`, in their order."""
+    # A problem's variables are ordered by name, with x2 before x10.
+    renamed = {symbol: variable(f"x{number}") for number, symbol in enumerate(unknowns)}
+    relations = [
+        type(constraint)(tuple(entry.xreplace(renamed) for entry in constraint.entries))
+        for relation in subject_to
+        for constraint in constraints_of(relation)
+    ]
+    energy = scalar(objective, "the objective").xreplace(renamed)
+    problem = Declaration.of("minimize", energy, relations, declared=renamed.values())
+    return Exact().discretize(problem).form(PolynomialForm)
