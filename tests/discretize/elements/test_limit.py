@@ -97,7 +97,8 @@ def test_the_answer_does_not_depend_on_the_unit(scale):
 
 
 def test_the_zero_field_suggests_no_scale():
-    assert solve("minimize integral(diff(u, x)^2 + u^4)").details.limit == 1
+    compiled = problem("minimize integral(diff(u, x)^2 + u^4)").compile(mn.lagrange(cells=4))
+    assert "bound = 1," in compiled.inspect().methods.discretize
 
 
 def test_no_limit_is_chosen_where_the_constraints_give_one():
