@@ -36,7 +36,10 @@ def multiplied(*factors: Integers) -> Integers:
 
 
 def monomial_values(monomials: Integers, point: Floats) -> Floats:
-    return np.append(point, 1.0)[monomials].prod(axis=-1)
+    with_one, values = np.append(point, 1.0), np.ones(monomials.shape[:-1])
+    for position in range(monomials.shape[-1]):  # `prod` is slow along a short axis
+        values *= with_one.take(monomials[..., position])
+    return values
 
 
 @functools.cache
@@ -153,7 +156,7 @@ class Polynomials:
         before, _, after = self._partial_products(point)
         _, _, coefficients = self.terms
         return self._jacobian_pattern.fill(
-            (before * after)[:, self.coefficients.indices] * coefficients
+            (before * after).take(self.coefficients.indices, axis=1) * coefficients
         )
 
     def hessian(self, point: Floats, weights: Floats) -> Any:
@@ -171,7 +174,7 @@ class Polynomials:
 
     def _partial_products(self, point: Floats) -> tuple[Floats, Floats, Floats]:
         """Each factor of each monomial, with the products before and after it: (width, count)."""
-        factors = np.append(point, 1.0)[self.monomials.T]
+        factors = np.append(point, 1.0).take(self.monomials.T)
         before, after = np.ones(factors.shape), np.ones(factors.shape)
         for k in range(1, len(factors)):
             before[k] = before[k - 1] * factors[k - 1]

@@ -13,6 +13,7 @@ from minorant.arrays import EPSILON, Booleans, Floats
 #: A descent that leaves this distance from the origin is taken to run away.
 FAR = 1e12
 _LONG_ROW = 60
+_NARROW = 100  # up to this bandwidth, LAPACK is quicker than a sparse factorization
 
 
 @dataclass(frozen=True)
@@ -115,6 +116,10 @@ def _factor_if_definite(
         if not sparse.issparse(matrix):
             factor = linalg.cho_factor(matrix + shift * np.eye(size), check_finite=False)
             return lambda right: linalg.cho_solve(factor, right, check_finite=False)
+        if border is None and (bands := _bands(matrix)) is not None:
+            bands[0] += shift
+            banded = linalg.cholesky_banded(bands, lower=True, check_finite=False), True
+            return lambda right: linalg.cho_solve_banded(banded, right, check_finite=False)
         system = matrix + shift * sparse.eye_array(size) if shift else matrix
         extra = 0 if border is None else border.shape[0]
         if extra:
@@ -131,3 +136,14 @@ def _factor_if_definite(
     if (lu.perm_r != lu.perm_c).any() or (lu.U.diagonal() > 0).sum() != size:
         return None
     return lambda right: lu.solve(np.append(right, np.zeros(extra)))[:size]
+
+
+def _bands(matrix: sparse.sparray) -> Floats | None:
+    """The lower triangle in LAPACK's banded storage, if it is narrow."""
+    rows = sparse.csr_array(matrix)
+    depths = np.arange(rows.shape[0]).repeat(np.diff(rows.indptr)) - rows.indices
+    if (width := depths.max(initial=0)) > _NARROW:
+        return None
+    bands, lower = np.zeros((width + 1, rows.shape[0])), depths >= 0
+    bands[depths[lower], rows.indices[lower]] = rows.data[lower]
+    return bands

@@ -44,7 +44,7 @@ class Expander:
 
     def _expand(self, node: sympy.Expr) -> Expansion:
         if not self._is_unknown(node):
-            return {(): node} if node != 0 else {}
+            return {} if node is sympy.S.Zero else {(): node}
         if node.is_Add:
             sums = defaultdict(list)
             for part in node.args:
@@ -92,11 +92,11 @@ class Expander:
             sums = defaultdict(list)
             for left, a in result.items():
                 for right, b in factor.items():
-                    sums[tuple(sorted(left + right))].append(a * b)
+                    sums[tuple(sorted(left + right))].append(a if b is sympy.S.One else a * b)
             result = _collected(sums)
         return result
 
 
 def _collected(sums: dict[tuple[int, ...], list[sympy.Expr]]) -> Expansion:
     totals = ((m, parts[0] if len(parts) == 1 else sympy.Add(*parts)) for m, parts in sums.items())
-    return {monomial: total for monomial, total in totals if total != 0}
+    return {monomial: total for monomial, total in totals if total is not sympy.S.Zero}

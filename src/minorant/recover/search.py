@@ -19,6 +19,8 @@ from minorant.relax.moment.moments import MomentOutcome, Moments
 from minorant.solution import Solution
 
 _DRAWS = 6  # of each kind of random start
+_LARGE = 100  # unknowns; above it a descent is costly, and the search may end by agreement
+_AGREEING = 4  # starts, and half of all so far, that must reach the best value for that
 
 
 @dataclass(frozen=True)
@@ -30,38 +32,51 @@ class MinimizerDetails:
 
 
 def search(solved: Solved) -> Candidate:
-    """The lowest point found. The search ends as soon as one closes the gap."""
+    """The lowest point found, and every minimizer if the moment matrices are flat."""
     form = solved.form
     assert isinstance(form, PolynomialForm)
     generator = np.random.default_rng(solved.settings.seed)
     moments = solved.outcome.moments if isinstance(solved.outcome, MomentOutcome) else None
     found = atoms.extract(moments, generator) if moments and form.size else None
-    best: list[Floats] = []
-    warnings: tuple[str, ...] = ()
-    minimizers = None
     if moments and found and found.flat:
-        best, complete = _minimizers(solved, form, moments, found)
-        minimizers = tuple(map(solved.discretized.lift, best)) or None
-        if minimizers and not complete:
-            warnings = (f"There are more minimizers than the {len(best)} that are listed.",)
-    ran_away = False
-    starts = _starts(solved, form, moments, found, generator)
-    for number, start in enumerate(starts if not best else (), start=1):
+        points, complete = _minimizers(solved, form, moments, found)
+        if points:
+            details = MinimizerDetails(True, tuple(map(solved.discretized.lift, points)))
+            warning = f"There may be more minimizers than the {len(points)} that are listed."
+            findings = Findings((details,), () if complete else (warning,))
+            return Candidate(min(points, key=form.value), findings)
+    best, ran_away = _lowest(solved, form, _starts(solved, form, moments, found, generator))
+    unbounded = ran_away and solved.bound is None and solved.outcome.estimate != math.inf
+    return Candidate(
+        best,
+        Findings(
+            (MinimizerDetails(bool(found and found.flat), None),) if moments else (),
+            ("A descent ran away to infinity, so an optimum may not exist.",) if unbounded else (),
+        ),
+    )
+
+
+def _lowest(
+    solved: Solved, form: PolynomialForm, starts: Iterator[Floats]
+) -> tuple[Floats | None, bool]:
+    """The best of the polished starts, and whether any ran away."""
+    best, values, ran_away = None, [math.inf], False
+    for number, start in enumerate(starts, start=1):
         progress.report(f"polishing start {number}")
         point = descend(form, start)
         if point is not None and np.abs(point).max(initial=0) >= FAR:
             ran_away = True
         elif point is not None:
-            best = [min([*best, point], key=form.value)]
+            values.append(form.value(point))
+            best = point if values[-1] < min(values[:-1]) else best
         hurried = not solved.settings.remaining or solved.outcome.estimate == math.inf
         # Without a bound there is no gap to close, and each descent may run for long.
         enough = number > (1 if hurried else _DRAWS if solved.bound is None else math.inf)
-        if enough or (best and solved.closed_by(form.value(best[0]))):
+        agreeing = np.isclose(values[1:], min(values), rtol=1e-9, atol=0).sum()
+        convinced = form.size > _LARGE and agreeing >= max(_AGREEING, number / 2)
+        if enough or convinced or (best is not None and solved.closed_by(min(values))):
             break
-    if ran_away and solved.bound is None and solved.outcome.estimate != math.inf:
-        warnings = ("A descent ran away to infinity, so an optimum may not exist.",)
-    details = (MinimizerDetails(bool(found and found.flat), minimizers),) if moments else ()
-    return Candidate(min(best, key=form.value, default=None), Findings(details, warnings))
+    return best, ran_away
 
 
 def _minimizers(
@@ -97,5 +112,5 @@ def _starts(
             yield from map(moments.unscaled, pair)
     spread = np.maximum(np.abs(centre), 1) if moments is None else moments.scaling.scale
     spread = np.minimum(spread, form.upper - form.lower)
-    for draw in range(_DRAWS if form.size > 100 else 3 * _DRAWS):
+    for draw in range(_DRAWS if form.size > _LARGE else 3 * _DRAWS):
         yield centre + spread * 0.3 * (1 + draw % _DRAWS) * generator.normal(size=form.size)
