@@ -14,6 +14,7 @@ from minorant.errors import InputError, NotApplicable, brief
 from minorant.language.reader import read_declaration
 from minorant.model.chains import Wells
 from minorant.model.constraints import Constraint, Fix, Inequality
+from minorant.model.curves.curve import Curve
 from minorant.model.declaration import Declaration
 from minorant.model.origin import Origin
 from minorant.model.unknowns import Chain, Field, Measure, Variable
@@ -65,7 +66,26 @@ def _parts(problem: Declaration) -> list[sympy.Basic]:
 
 
 def _equivalent(first: sympy.Basic, second: sympy.Basic) -> bool:
+    # A curve is its points and its rule, whatever it is called.
+    curves = {
+        a: sympy.Symbol(a.curve.digest) for a in first.atoms() | second.atoms() if _is_curve(a)
+    }
+    first, second = first.xreplace(curves), second.xreplace(curves)
     return first == second or first.expand() == second.expand()
+
+
+def _is_curve(node: Any) -> bool:
+    return isinstance(node, sympy.Atom) and isinstance(getattr(node, "curve", None), Curve)
+
+
+def _curve(curve: Curve) -> str:
+    """By its points: a polygon, or samples at whole values of a parameter for the central rule."""
+    points = list(map(tuple, curve.points.tolist()))
+    if curve.rule == "edge":
+        return f"polygon({points})"
+    x, y = (list(enumerate(axis)) for axis in zip(*points, points[0], strict=True))
+    steps = f"s in interval(0, {len(points)}), points = {len(points)}"
+    return f"parametric(interp(s, {x}), interp(s, {y}), {steps})"
 
 
 def _rewritten(expression: sympy.Basic) -> sympy.Basic:
@@ -113,7 +133,10 @@ class _Printer(StrPrinter):
     """Functionals and other nodes of our own print themselves, with this for their parts."""
 
     def _print(self, node: Any, **options: Any) -> str:
-        if not isinstance(node, Wells):  # which messages abbreviate
+        """Curves and wells print short for messages, so they are spelled out here."""
+        if _is_curve(node):
+            return _curve(node.curve)
+        if not isinstance(node, Wells):
             return super()._print(node, **options)
         centres, heights = (", ".join(map(str, own)) for own in (node.centres, node.heights))
         curvature = self._print(node.curvature)
