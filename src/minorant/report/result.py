@@ -12,7 +12,7 @@ from minorant.arrays import Floats
 from minorant.errors import InputError
 from minorant.files import replacing
 from minorant.model.declaration import Declaration, Sense
-from minorant.report import text
+from minorant.report import html, text
 from minorant.report.document import Listing, document
 from minorant.report.plain import Record, plain
 
@@ -85,6 +85,9 @@ class Result:
 
     def __repr__(self) -> str:
         return text.summary(self)
+
+    def _repr_html_(self) -> str:
+        return html.summary(self)
 
     def to_json(self) -> str:
         return json.dumps(plain(self), allow_nan=False)
