@@ -12,6 +12,7 @@ import minorant as mn
 from minorant.relax.moment.relaxed import MomentRelaxed
 from minorant.report.document import checksum, document
 
+EXAMPLES = Path(__file__).parents[2] / "examples"
 LINE = "domain x in interval(0, 1)\nfield u\n"
 PROVABLE, INFEASIBLE = tomllib.loads(Path(__file__).with_name("proofs.toml").read_text()).values()
 
@@ -35,7 +36,7 @@ def test_infeasibility_is_proved(name):
 def test_the_bound_lies_below_an_optimum_that_is_known_exactly():
     # Linear elements are exact at the nodes here, so the least value is -(1 - h^2)/48.
     text = f"{LINE}minimize integral(u'^2 - u)\nboundary u = 0\ndiscretize lagrange(cells = 7)"
-    found, least = mn.verify(mn.parse(text).solve()), -(1 - Fraction(1, 49)) / 48
+    found, least = mn.verify(mn.parse(text).solve(mn.moment())), -(1 - Fraction(1, 49)) / 48
     assert least - Fraction(1, 10**8) < Fraction(found.bound) <= least
 
 
@@ -76,6 +77,12 @@ def original():
     return json.dumps(
         document(mn.parse("param k = 1\n" + PROVABLE["linear"].replace("x*u", "k*x*u")).solve())
     )
+
+
+def sealed(content, folder):
+    """A file with a checksum that fits, so that only the mathematics can object."""
+    (folder / "r.json").write_text(json.dumps(content | {"checksum": checksum(content)}))
+    return folder / "r.json"
 
 
 def shifted(content, **changes):
@@ -131,10 +138,9 @@ TAMPERING = {
 
 @pytest.mark.parametrize("name", TAMPERING)
 def test_tampering_fails_even_with_a_fresh_checksum(name, original, minorant, tmp_path):
-    content, path = json.loads(original), tmp_path / "r.json"
+    content = json.loads(original)
     TAMPERING[name](content)
-    path.write_text(json.dumps(content | {"checksum": checksum(content)}))
-    done = minorant("verify", path, "--json")
+    done = minorant("verify", sealed(content, tmp_path), "--json")
     found = json.loads(done.stdout)
     assert (done.exit_code, found["passed"], found["rigor"], found["bound"]) == (
         1,
@@ -147,12 +153,11 @@ def test_tampering_fails_even_with_a_fresh_checksum(name, original, minorant, tm
 
 def test_a_constraint_that_the_problem_lacks_is_of_no_use(tmp_path):
     content = document(
-        mn.parse("variable a\nminimize a\nsubject to -1 <= a <= 5, a^2 <= 1/4").solve()
+        mn.parse("variable a\nminimize a\nsubject to -1 <= a <= 5, a^2 <= 1/4").solve(mn.moment())
     )
     without_candidate(content)
     rewritten(content, ", a^2 <= 1/4", "")
-    (tmp_path / "r.json").write_text(json.dumps(content | {"checksum": checksum(content)}))
-    assert not mn.verify(tmp_path / "r.json")
+    assert not mn.verify(sealed(content, tmp_path))
 
 
 def test_any_edit_fails_by_the_checksum(original, minorant, tmp_path):
@@ -191,8 +196,7 @@ def test_the_order_of_unknowns_blocks_and_constraints_is_free(tmp_path):
     for block in blocks:
         block["basis"] = renamed[block["basis"]].tolist()
         block.update({key: rows[::-1] for key, rows in block.items()})
-    (tmp_path / "r.json").write_text(json.dumps(content | {"checksum": checksum(content)}))
-    found = mn.verify(tmp_path / "r.json")
+    found = mn.verify(sealed(content, tmp_path))
     assert found.rigor == "proved" and math.isclose(found.bound, content["bound"], rel_tol=1e-9)
 
 
@@ -204,4 +208,46 @@ def test_results_of_format_1_open_and_verify_for_ever(path):
     result, found = mn.load_result(path), mn.verify(path)
     assert (found.passed, found.rigor) == (True, "proved"), found
     assert found.bound == pytest.approx(result.bound, rel=1e-9)
-    assert result.plot().axes
+    assert result.plot().get_suptitle().startswith(result.status)
+
+
+@pytest.mark.parametrize(
+    "tamper",
+    [
+        lambda c: shifted(c, bound=1e-6),
+        lambda c: shifted(c, continuum_bound=1e-3),
+        lambda c: bump(c["certificate"]["arrays"][0]["values"], 3),
+        lambda c: (without_candidate(c), rewritten(c, "1.08", "1.081")),
+    ],
+)
+def test_tampering_with_a_pair_energy_fails(tamper, tmp_path):
+    content = document(mn.parse(PROVABLE["exponential images"]).solve(mn.grid(points=8)))
+    tamper(content)
+    assert not mn.verify(sealed(content, tmp_path))
+
+
+def test_other_relaxations_repeat_their_own_check(tmp_path):
+    result = mn.parse(PROVABLE["half lines"]).solve(mn.enhanced_sdp())
+    found, content = mn.verify(result), document(result)
+    assert (found.rigor, found.bound) == (
+        "checked",
+        result.bound,
+    ) and "enhanced_sdp" in found.notes[0]
+    shifted(content, bound=1e-6)
+    assert "the certificate gives" in mn.verify(sealed(content, tmp_path)).failures[0]
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize(
+    "path",
+    sorted(set(EXAMPLES.glob("*.mnt")) - {EXAMPLES / "swift_hohenberg_2d.mnt"}),
+    ids=lambda path: path.stem,
+)
+def test_every_example_is_stored_redrawn_and_verified(path, tmp_path):
+    result = mn.read(path).solve()
+    result.save(tmp_path / "r.json")
+    loaded, found = mn.load_result(tmp_path / "r.json"), mn.verify(tmp_path / "r.json")
+    for each, name in ((result, "first.png"), (loaded, "second.png")):
+        each.plot(tmp_path / name)
+    assert (tmp_path / "first.png").read_bytes() == (tmp_path / "second.png").read_bytes()
+    assert found.passed and found.bound == pytest.approx(result.bound), found

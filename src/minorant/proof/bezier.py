@@ -7,6 +7,7 @@ local), where cells that are translates of one another count as one shape.
 
 import itertools
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
@@ -14,7 +15,7 @@ import numpy as np
 from flint import fmpq
 
 from minorant.proof import balls
-from minorant.proof.balls import ONE, ZERO, Number, Numbers
+from minorant.proof.balls import ONE, Number, Numbers
 
 Net = dict[tuple[int, ...], Numbers]
 
@@ -30,7 +31,7 @@ def simplex_rule(dimension: int, degree: int) -> tuple[Numbers, Numbers]:
     """
     half = degree // 2
     odd = 2 * half + 1
-    rule: dict[tuple[fmpq, ...], Number] = {}
+    rule: dict[tuple[fmpq, ...], Number] = defaultdict(fmpq)
     for i in range(half + 1):
         parts = odd + dimension - 2 * i
         weight = fmpq(
@@ -39,7 +40,7 @@ def simplex_rule(dimension: int, degree: int) -> tuple[Numbers, Numbers]:
         )
         for choice in _choices(dimension + 1, half - i):
             point = tuple(fmpq(2 * choice.count(k) + 1, parts) for k in range(dimension + 1))
-            rule[point] = rule.get(point, ZERO) + weight
+            rule[point] += weight
     return np.array(list(rule), dtype=object), np.array(list(rule.values()), dtype=object)
 
 

@@ -140,15 +140,21 @@ def _by_separation(terms: dict[tuple[int, ...], Any], box: Box) -> None:
     coefficients.
     """
     rest: End = Fraction(0)
+    unlimited = box.open
     pieces: dict[int, dict[int, Piece]] = defaultdict(lambda: {1: {}, -1: {}})
     for monomial, coefficient in terms.items():
         ends = balls.ends(coefficient)
+        if len(loose := {variable for variable in monomial if unlimited[variable]}) == 1:
+            # Factors that are already confined join the coefficient.
+            ends = times(ends, box.range(v for v in monomial if v not in loose))
+            monomial = tuple(v for v in monomial if v in loose)
         if len(set(monomial)) != 1:
             rest += times(ends, box.range(monomial))[1]
             continue
         for sign, piece in pieces[monomial[0]].items():
-            if greatest := max(end * sign ** len(monomial) for end in ends):
-                piece[len(monomial)] = greatest
+            power = len(monomial)
+            if greatest := piece.pop(power, 0) + max(end * sign**power for end in ends):
+                piece[power] = greatest
     peaks = {
         variable: max(_greatest(halves[sign], *span) for sign, span in _halves(box, variable))
         for variable, halves in pieces.items()

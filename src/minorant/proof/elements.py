@@ -29,7 +29,7 @@ from minorant.model.jets import jets_in, with_jets
 from minorant.proof import balls, bezier
 from minorant.proof.algebra import exact_problem, side_of
 from minorant.proof.balls import ONE, ZERO, Numbers, Unprovable
-from minorant.proof.polynomials import Exact, ExactProblem, Term, limits
+from minorant.proof.polynomials import Exact, ExactProblem, Term, at_least, within
 
 _CHUNK = 1 << 18  # numbers in a temporary array
 
@@ -150,15 +150,14 @@ class _Cells:
 
     def limits(self) -> Iterator[Exact]:
         """The method's options `bound` and `ball`, each at least as wide as it was written."""
-        method, free = self.discretized.method, np.arange(self.discretized.free_count)
+        method = self.discretized.method
         if method.ball is not None:
-            radius = _at_least(method.ball)
+            radius = at_least(method.ball)
             own = self.places[:, : self.first_variable]
             terms: list[Term] = [(cell, (), radius * radius) for cell in range(len(own))]
             terms += [(c, (k, k), -ONE) for c, dofs in enumerate(own) for k in set(dofs) - {-1}]
             yield Exact.from_terms(len(own), terms)
-        if method.limit is not None:
-            yield from (limits(free, sign, -sign * _at_least(method.limit)) for sign in (1, -1))
+        yield within(self.discretized.free_count, method.limit)
 
     def integral(self, term: Functional) -> Exact:
         integrand = self.discretized.integrand(term)
@@ -288,11 +287,6 @@ class _Cells:
         values[:, outer] *= self.factors[outer][:, monomials].prod(axis=2).T
         places = self.places[:, monomials].reshape(-1, width)
         return Exact.of(count, rows.repeat(len(monomials)), places, values.T.ravel())
-
-
-def _at_least(option: float) -> Any:
-    """An option is the double nearest to what was written, which may lie a little above it."""
-    return balls.rationals(np.nextafter(option, np.inf)).item()
 
 
 def _boundary_options(

@@ -5,13 +5,18 @@ from collections.abc import Callable
 
 from minorant.discretize.base import Discretized
 from minorant.discretize.elements.problem import ElementProblem
+from minorant.discretize.fourier.problem import FourierProblem
+from minorant.discretize.grid.method import GridProblem
 from minorant.discretize.variables import VariableProblem
 from minorant.forms.enclosure import enclose
+from minorant.forms.pair_energy import PairEnergyForm
 from minorant.forms.polynomial import PolynomialForm
 from minorant.proof.algebra import exact_problem
 from minorant.proof.balls import Unprovable, precise
 from minorant.proof.box import Box, declared_limits, enclosure
 from minorant.proof.elements import element_problem
+from minorant.proof.fourier import fourier_problem
+from minorant.proof.grid import grid_problem
 from minorant.proof.identity import Identity
 from minorant.proof.polynomials import ExactProblem
 from minorant.proof.squares import Remainder
@@ -22,7 +27,13 @@ def rebuilt(discretized: Discretized) -> ExactProblem:
         return exact_problem(discretized.problem, len(discretized.problem.variables))
     if type(discretized) is ElementProblem:
         return element_problem(discretized)
-    raise Unprovable(f"{discretized.method.name} has no assembly in ball arithmetic")
+    if type(discretized) is FourierProblem:
+        return fourier_problem(discretized)
+    if type(discretized) is GridProblem:
+        return grid_problem(discretized.problem, discretized.form(PairEnergyForm).shape)
+    raise Unprovable(
+        f"{discretized.method.name} has no assembly of this problem in ball arithmetic"
+    )
 
 
 @precise

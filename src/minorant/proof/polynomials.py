@@ -172,3 +172,15 @@ def limits(variables: Integers, sign: int, ends: Any) -> Exact:
         np.append(variables, np.full(count, -1))[:, None],
         np.append(np.full(count, sign * ONE), np.broadcast_to(-sign * ends, count)),
     )
+
+
+def at_least(option: float) -> Number:
+    """An option is the double nearest to what was written, which may lie a little above it."""
+    return balls.rationals(np.nextafter(option, np.inf)).item()
+
+
+def within(count: int, limit: float | None) -> Exact:
+    """The option `bound`, on the first `count` unknowns."""
+    if limit is None:
+        return Exact.stack([])
+    return Exact.stack([limits(np.arange(count), s, -s * at_least(limit)) for s in (1, -1)])

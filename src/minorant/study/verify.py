@@ -13,13 +13,16 @@ import numpy as np
 from minorant import progress
 from minorant.arrays import Floats
 from minorant.discretize.base import Discretization
+from minorant.discretize.grid.method import GridProblem
 from minorant.errors import InputError, TooLarge
+from minorant.forms.pair_energy import PairEnergyForm
 from minorant.forms.polynomial import PolynomialForm
 from minorant.language.reader import read_method
 from minorant.problem import Problem
-from minorant.proof import evidence, identity, moment
+from minorant.proof import evidence, grid, identity, moment
 from minorant.proof.balls import Unprovable
 from minorant.recover.base import gap_closed
+from minorant.relax.autocorrelation import Autocorrelation
 from minorant.relax.base import Bound, Relaxation, Relaxed
 from minorant.report.document import document
 from minorant.report.plain import plain
@@ -111,7 +114,7 @@ class _Audit:
                 self.failures.append(f"The {what} does not fit the problem: {cause}.")
 
     def _slack(self, number: float, share: float = _ROUNDING) -> float:
-        return share * max(abs(number), 1e-3 * self.scale)
+        return share * max(abs(number), 1e-4 * self.scale)
 
     def _reaches(self, found: float | None, claim: float, share: float = _ROUNDING) -> bool:
         """Whether a bound on the declared objective is as strong as the one that is claimed."""
@@ -228,6 +231,10 @@ class _Audit:
             lower = moment.proved_bound(self.discretized, self.squares, self._wanted(claim))
             self.lower = Bound(lower)
             return self.problem.sign * lower
+        if type(self.relaxation) is Autocorrelation and type(self.discretized) is GridProblem:
+            (coefficients,) = evidence.read_arrays(self.certificate)
+            shape = cast(PairEnergyForm, self.form).shape
+            return self.problem.sign * grid.proved_bound(self.problem, shape, coefficients)
         raise Unprovable(f"{self.relaxation.name} has no check in ball arithmetic")
 
     def _checked(self, claim: float | None) -> Bound:
