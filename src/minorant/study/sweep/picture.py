@@ -54,7 +54,8 @@ def draw(sweep: "Sweep", show: str | None, path: Path | None) -> Figure:
         # Labels are passed by name, since Matplotlib would drop one that starts with "_".
         names = [mark.get_label() for mark in marks]
         if names and names != [name]:
-            figure.legend(marks, names, loc="outside lower center", ncols=5, frameon=False)
+            columns = len(names) if len(names) <= 5 else 3
+            figure.legend(marks, names, loc="outside lower center", ncols=columns, frameon=False)
     if path is not None:
         write(figure, path)
     return figure
