@@ -53,6 +53,7 @@ from .recover.hull_function import hull_function as hull_function
 from .recover.laminate import laminate as laminate
 from .recover.polish import polish as polish
 from .recover.pontryagin import pontryagin as pontryagin
+from .recover.relocation import relocation as relocation
 from .recover.schulz_snyder import schulz_snyder as schulz_snyder
 from .relax.autocorrelation import autocorrelation as autocorrelation
 from .relax.enhanced_sdp import enhanced_sdp as enhanced_sdp

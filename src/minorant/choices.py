@@ -1,6 +1,7 @@
 """Choosing the methods that the user left out, and explaining those that do not apply."""
 
 import time
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, TypeVar
@@ -52,7 +53,7 @@ def choose_route(
     method, refusal = max(refusals, key=lambda pair: _relevance(*pair))
     if isinstance(refusal, NotApplicable):
         if isinstance(method, Relaxation):
-            refusal.cause = f"{method.name} does not apply: {refusal.cause}"
+            refusal.cause = _causes(refusals, _relevance(method, refusal))
             applying = _names("relax", lambda other: other.relax(reached[0].form(other.form)))
         else:
             applying = _names("discretize", lambda other: other.discretize(problem))
@@ -104,6 +105,18 @@ def _relevance(method: Any, error: InputError) -> tuple[bool, ...]:
     """The refusal that got furthest, and that points at something, says most."""
     specific = error.about is not None or bool(error.remedy)
     return isinstance(error, TooLarge), specific, isinstance(method, Relaxation)
+
+
+def _causes(refusals: list[tuple[Any, InputError]], relevance: tuple[bool, ...]) -> str:
+    """Why each of the equally relevant relaxations does not apply."""
+    names: dict[str, dict[str, None]] = defaultdict(dict)
+    for method, error in refusals:
+        if _relevance(method, error) == relevance:
+            names[error.cause.rstrip(".")][method.name] = None
+    return "; ".join(
+        f"{' and '.join(alike)} {'do' if len(alike) > 1 else 'does'} not apply: {cause}"
+        for cause, alike in names.items()
+    )
 
 
 def _names(stage: Stage, attempt: Callable[[Any], object]) -> list[str]:

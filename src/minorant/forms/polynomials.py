@@ -7,7 +7,7 @@ with a 1 appended evaluates them by plain indexing.
 
 import functools
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,6 +15,7 @@ import numpy as np
 from scipy import sparse
 
 from minorant.arrays import Floats, Integers, unique_rows
+from minorant.jit import kernel
 
 #: Up to this many variables derivatives are dense arrays, which are far quicker to make.
 DENSE_SIZE = 100
@@ -153,46 +154,24 @@ class Polynomials:
 
     def jacobian(self, point: Floats) -> Any:
         """First derivatives, shape (rows, size); sparse unless there are few variables."""
-        before, _, after = self._partial_products(point)
-        _, _, coefficients = self.terms
-        return self._jacobian_pattern.fill(
-            (before * after).take(self.coefficients.indices, axis=1) * coefficients
-        )
+        _, monomials, coefficients = self.terms
+        return self._jacobian_pattern.fill(_add_slopes, monomials, coefficients, point)
 
     def hessian(self, point: Floats, weights: Floats) -> Any:
         """Second derivatives of a weighted sum of the rows; sparse as for `jacobian`."""
-        before, factors, after = self._partial_products(point)
-        scaled = before * (weights @ self.coefficients)
-        parts = [np.empty(0)]
-        for first in range(len(factors)):
-            running = scaled[first]
-            for second in range(first + 1, len(factors)):
-                parts.append(running * after[second])
-                running = running * factors[second]
-        half = self._hessian_pattern.fill(np.concatenate(parts))
+        coefficients = weights @ self.coefficients
+        half = self._hessian_pattern.fill(_add_curvatures, self.monomials, coefficients, point)
         return half + half.T
-
-    def _partial_products(self, point: Floats) -> tuple[Floats, Floats, Floats]:
-        """Each factor of each monomial, with the products before and after it: (width, count)."""
-        factors = np.append(point, 1.0).take(self.monomials.T)
-        before, after = np.ones(factors.shape), np.ones(factors.shape)
-        for k in range(1, len(factors)):
-            before[k] = before[k - 1] * factors[k - 1]
-            after[-1 - k] = after[-k] * factors[-k]
-        return before, factors, after
 
     @functools.cached_property
     def _jacobian_pattern(self) -> "_Pattern":
         rows, monomials, _ = self.terms
-        return _Pattern(
-            np.tile(rows, monomials.shape[1]), monomials.T.ravel(), len(self), self.size
-        )
+        return _Pattern(rows[:, None], monomials, len(self), self.size)
 
     @functools.cached_property
     def _hessian_pattern(self) -> "_Pattern":
         first, second = np.triu_indices(self.monomials.shape[1], 1)
-        columns = self.monomials.T
-        return _Pattern(columns[first].ravel(), columns[second].ravel(), self.size, self.size)
+        return _Pattern(self.monomials[:, first], self.monomials[:, second], self.size, self.size)
 
     def substituted(self, centre: Floats, scale: Floats) -> "Polynomials":
         """The same polynomials in z, where x = centre + scale * z."""
@@ -229,21 +208,53 @@ def incidence(
 
 
 class _Pattern:
-    """Sums values into fixed places of a matrix. Places with index -1 are dropped."""
+    """The places in a matrix to which each term's derivatives add. Those with a -1 are unused."""
 
     def __init__(self, rows: Integers, columns: Integers, height: int, width: int) -> None:
         self.shape = (height, width)
-        self.kept = np.flatnonzero((rows >= 0) & (columns >= 0))
-        self.slots = rows[self.kept] * width + columns[self.kept]
+        self.slots = np.ascontiguousarray(rows * width + columns)
+        self.count = height * width
         if width > DENSE_SIZE:
-            places, self.slots = np.unique(self.slots, return_inverse=True)
-            self.indices = (places % width).astype(np.int32)
+            used = (rows >= 0) & (columns >= 0)
+            places, self.slots[used] = np.unique(self.slots[used], return_inverse=True)
+            self.indices, self.count = (places % width).astype(np.int32), len(places)
             self.indptr = np.searchsorted(places, np.arange(height + 1) * width).astype(np.int32)
 
-    def fill(self, values: Floats) -> Any:
-        height, width = self.shape
-        count = height * width if width <= DENSE_SIZE else len(self.indices)
-        sums = np.bincount(self.slots, values.ravel()[self.kept], count).astype(float, copy=False)
-        if width <= DENSE_SIZE:
+    def fill(
+        self, add: Callable[..., None], monomials: Integers, coefficients: Floats, point: Floats
+    ) -> Any:
+        sums = np.zeros(self.count)
+        terms = np.ascontiguousarray(monomials), np.ascontiguousarray(coefficients, dtype=float)
+        add(*terms, np.append(point, 1.0), self.slots, sums)
+        if self.shape[1] <= DENSE_SIZE:
             return sums.reshape(self.shape)
         return sparse.csr_array((sums, self.indices, self.indptr), self.shape)
+
+
+@kernel
+def _add_slopes(
+    monomials: Integers, coefficients: Floats, x: Floats, slots: Integers, sums: Floats
+) -> None:
+    for term in range(len(monomials)):
+        for first in range(monomials.shape[1]):
+            if monomials[term, first] >= 0:
+                product = coefficients[term]
+                for k in range(monomials.shape[1]):
+                    product *= 1.0 if k == first else x[monomials[term, k]]
+                sums[slots[term, first]] += product
+
+
+@kernel
+def _add_curvatures(
+    monomials: Integers, coefficients: Floats, x: Floats, slots: Integers, sums: Floats
+) -> None:
+    for term in range(len(monomials)):
+        pair = 0
+        for first in range(monomials.shape[1]):
+            for second in range(first + 1, monomials.shape[1]):
+                if monomials[term, first] >= 0:
+                    product = coefficients[term]
+                    for k in range(monomials.shape[1]):
+                        product *= x[monomials[term, k]] if first != k != second else 1.0
+                    sums[slots[term, pair]] += product
+                pair += 1

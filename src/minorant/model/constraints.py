@@ -13,6 +13,7 @@ from minorant.model.expressions import Vector, scalar, sequence
 from minorant.model.functionals import Functional, outside_functionals
 from minorant.model.functions import condition
 from minorant.model.jets import Jet, with_jets
+from minorant.model.norms import without_norms
 from minorant.model.unknowns import unknowns_in
 from minorant.model.vocabulary import word
 
@@ -97,10 +98,11 @@ def constraints_of(relation: Any) -> list[Constraint]:
         return [found for part in relation.args for found in constraints_of(part)]
     if relation is sympy.true or relation is sympy.false:  # SymPy has decided it already
         return [] if relation else [Inequality((sympy.Integer(-1),))]
-    if isinstance(relation, sympy.Eq):
-        return [Equality((scalar(relation.lhs) - scalar(relation.rhs),))]
-    if isinstance(relation, sympy.GreaterThan | sympy.LessThan):
-        return [Inequality((scalar(relation.gts) - scalar(relation.lts),))]
+    if isinstance(relation, sympy.Eq | sympy.GreaterThan | sympy.LessThan):
+        equality = isinstance(relation, sympy.Eq)
+        larger, smaller = relation.args if equality else (relation.gts, relation.lts)
+        zeros, nonnegative = without_norms(scalar(larger) - scalar(smaller), equality)
+        return [*(Equality((e,)) for e in zeros), *(Inequality((e,)) for e in nonnegative)]
     if isinstance(relation, sympy.StrictGreaterThan | sympy.StrictLessThan):
         raise InputError(
             f"the inequality {brief(relation)} is strict, so an optimum need not exist",
