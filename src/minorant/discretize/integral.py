@@ -1,0 +1,256 @@
+"""Linear elements to the integral form: the declared problem, with exact coefficients.
+
+Whatever is written into the form must hold for the mesh's candidates too, although they meet
+pointwise constraints and boundary values at the nodes only. So a constraint with curvature is
+loosened by its interpolation error, and boundary values carry theirs.
+"""
+
+import contextlib
+import functools
+import math
+from collections.abc import Iterator
+from fractions import Fraction
+
+import numpy as np
+import sympy
+
+from minorant.arrays import Floats
+from minorant.discretize import first_order
+from minorant.discretize.elements.assembly import unlimited_form
+from minorant.discretize.elements.problem import ElementProblem
+from minorant.errors import NotApplicable, brief
+from minorant.forms.form import conversion
+from minorant.forms.gradient import GradientForm
+from minorant.forms.integral import (
+    IntegralConstraint,
+    IntegralForm,
+    Limits,
+    Polynomial,
+    Side,
+    Trace,
+)
+from minorant.forms.polynomial import PolynomialForm
+from minorant.model.constraints import Equality, Inequality
+from minorant.model.domains import Box
+from minorant.model.expansion import expand
+from minorant.model.jets import jet
+from minorant.model.ranges.gradients import Range, decide, enclosure
+
+_PARTS = 8  # of a boundary edge, on each of which the interpolation error is enclosed
+
+
+@conversion(ElementProblem, IntegralForm)
+def integral_form(discretized: ElementProblem) -> IntegralForm:
+    problem, domain = discretized.problem, discretized.problem.domain
+    first_order.require_linear_elements(discretized)
+    if not isinstance(domain, Box):
+        raise NotApplicable("it works on intervals and rectangles only")
+    slopes = [slope for field in problem.fields for slope in first_order.slopes_of(field)]
+    variables = (*domain.coordinates, *map(jet, problem.fields), *slopes)
+    integrand, offset = first_order.as_integral(discretized, problem.sign * problem.objective)
+    objective = _polynomial(integrand, variables)
+    limits: list[Limits] = [(_exact(low), _exact(high)) for low, high in domain.sides]
+    limits += [(None, None)] * (len(variables) - domain.dimension)
+    constraints, integrals, unused, curved = [], [], [], False
+    for constraint in problem.constraints:
+        if isinstance(constraint, Inequality) and constraint.side > 1:
+            unused.append("A matrix inequality")
+        elif not constraint.pointwise:
+            inner, rest = first_order.as_integral(discretized, constraint.entries[0])
+            equality = isinstance(constraint, Equality)
+            integrals.append(
+                IntegralConstraint(_polynomial(inner, variables), _exact(rest), equality)
+            )
+        else:
+            for entry in first_order.nonnegative_parts(constraint):
+                valid = None
+                if isinstance(constraint, Inequality) or entry.free_symbols <= set(slopes):
+                    valid = _everywhere(entry, variables, discretized, limits)
+                if valid is None:
+                    unused.append(f"The constraint {brief(entry)} >= 0")
+                elif not _tighten(limits, valid, domain.dimension):
+                    constraints.append(valid)
+                    curved |= any(sum(powers[: domain.dimension]) > 1 for powers in valid)
+    sides = [
+        Side(axis, end, _trace(discretized, domain, axis, end, unused))
+        for axis in range(domain.dimension)
+        for end in (0, 1)
+    ]
+    remarks = [f"{what} was left out of the bound, which may weaken it." for what in unused]
+    traces = [side.trace for side in sides if side.trace]
+    if unused or curved or any(t.errors.max() > 1e-11 * np.abs(t.values).max() for t in traces):
+        remarks.append(
+            "The candidate may meet the boundary values or a constraint at the nodes only, so its "
+            "value may lie beyond the true optimum. The continuum bound holds regardless."
+        )
+    mesh = _mesh_form(discretized)
+    return IntegralForm(
+        dimension=domain.dimension,
+        fields=len(problem.fields),
+        integrand=objective,
+        offset=_exact(offset),
+        limits=tuple(limits),
+        constraints=tuple(constraints),
+        integrals=tuple(integrals),
+        sides=tuple(sides),
+        remarks=tuple(remarks),
+        mesh=mesh,
+        starts=functools.partial(_starts, discretized, mesh),
+    )
+
+
+def _mesh_form(discretized: ElementProblem) -> GradientForm | PolynomialForm:
+    with contextlib.suppress(NotApplicable):
+        return discretized.form(GradientForm)
+    form = unlimited_form(discretized)
+    limited = np.arange(form.size) < discretized.free_count
+    limit = np.where(limited, discretized.method.limit or np.inf, np.inf)
+    return form.within(-limit, limit)
+
+
+def _exact(number: sympy.Expr) -> Fraction:
+    """A rational as it is, and any other number to far more digits than a float holds."""
+    rational = number if number.is_Rational else sympy.Rational(number.evalf(60))
+    return Fraction(int(rational.p), int(rational.q))
+
+
+def _polynomial(expression: sympy.Expr, variables: tuple[sympy.Symbol, ...]) -> Polynomial:
+    try:
+        terms = expand(expression, variables)
+    except NotApplicable as error:
+        raise NotApplicable(
+            "a polynomial in position, the fields and their gradients is needed, but found "
+            f"{brief(error.about)}",
+            "Replace it by a polynomial.",
+            about=error.about,
+        ) from None
+    return {tuple(map(m.count, range(len(variables)))): _exact(c) for m, c in terms.items()}
+
+
+def _everywhere(
+    entry: sympy.Expr,
+    variables: tuple[sympy.Symbol, ...],
+    discretized: ElementProblem,
+    limits: list[Limits],
+) -> Polynomial | None:
+    """A polynomial that is nonnegative throughout a cell if `entry` is at its nodes, or None."""
+    try:
+        terms = _polynomial(entry, variables)
+    except NotApplicable:
+        return None
+    mesh = discretized.space.mesh
+    first_field, first_slope = mesh.dimension, mesh.dimension + len(discretized.problem.fields)
+    farthest = max(abs(end) for side in limits[:first_field] for end in side if end is not None)
+    bending = Fraction(0)
+    for powers, factor in terms.items():
+        degree = sum(powers[:first_slope])
+        if degree > 1 and not any(powers[first_field:]):
+            bending += abs(factor) * degree * (degree - 1) * farthest ** (degree - 2)
+        elif degree > 1 and not (factor < 0 and max(powers) == sum(powers) == 2):
+            return None  # neither affine nor concave along a cell
+    square = float((np.ptp(mesh.points[mesh.cells], axis=1) ** 2).sum(axis=1).max())
+    origin = (0,) * len(variables)
+    return terms | {origin: terms.get(origin, 0) + bending * Fraction(1.001 * square / 8)}
+
+
+def _tighten(limits: list[Limits], terms: Polynomial, first: int) -> bool:
+    """Take the limits that a linear or ellipsoidal constraint implies. True if it says no more."""
+    used = [k for k in range(len(limits)) if any(powers[k] for powers in terms)]
+    if not used or used[0] < first or any(not sum(p) == max(p) <= 2 for p in terms):
+        return False
+
+    def factor(k: int, power: int) -> Fraction:
+        return terms.get(tuple(power * (j == k) for j in range(len(limits))), Fraction(0))
+
+    found: dict[int, Limits] = {}
+    if len(used) == 1 and not factor(used[0], 2):
+        end = -factor(0, 0) / factor(used[0], 1)
+        found[used[0]] = (end, None) if factor(used[0], 1) > 0 else (None, end)
+    elif all(factor(k, 2) < 0 for k in used):
+        peak = factor(0, 0) - sum(factor(k, 1) ** 2 / (4 * factor(k, 2)) for k in used)
+        for k in used:
+            centre = -factor(k, 1) / (2 * factor(k, 2))
+            radius = Fraction(math.sqrt(max(float(-peak / factor(k, 2)), 0)) * (1 + 1e-14))
+            found[k] = centre - radius, centre + radius
+    for k, ends in found.items():
+        lows, highs = (
+            [e for e in pair if e is not None] for pair in zip(limits[k], ends, strict=True)
+        )
+        limits[k] = max(lows, default=None), min(highs, default=None)
+    return len(found) == 1
+
+
+def _trace(
+    discretized: ElementProblem, domain: Box, axis: int, end: int, unused: list[str]
+) -> Trace | None:
+    """The boundary values on a side, if every field has them along all of it."""
+    across, place = domain.coordinates[axis], domain.sides[axis][end]
+    points = discretized.space.dof_points
+    nodes = np.flatnonzero(
+        points[:, axis] == (points[:, axis].max() if end else points[:, axis].min())
+    )
+    along, knots, inside = None, np.array([0.0, 1.0]), {}
+    if domain.dimension == 2:
+        along, nodes = domain.coordinates[1 - axis], nodes[np.argsort(points[nodes, 1 - axis])]
+        knots = points[nodes, 1 - axis]
+        margin = 1e-14 * np.abs(knots).max()
+        inside = {along: Range(knots[:1] + margin, knots[-1:] - margin)}
+    values = discretized.fixed[:, np.resize(nodes, len(knots))].T
+    declared: dict[sympy.Basic, sympy.Expr | None] = {}
+    for condition in discretized.problem.boundary:
+        sure, may = decide(condition.where.subs(across, place), lambda e: enclosure(e, inside)[0])
+        for symbol, value in condition.values if np.any(may) else ():
+            declared[symbol.field] = value.subs(across, place) if np.all(sure) else None
+    wanted = [declared.get(field) for field in discretized.problem.fields]
+    if None not in wanted and np.isfinite(values).all():
+        errors = [_error(g, along, knots, row) for g, row in zip(wanted, values.T, strict=True)]
+        if np.isfinite(errors).all():
+            return Trace(knots, values, np.transpose(errors))
+    if declared:
+        unused.append(f"The boundary condition on part of the side {across} = {place}")
+    return None
+
+
+def _error(
+    declared: sympy.Expr, along: sympy.Symbol | None, knots: Floats, values: Floats
+) -> Floats:
+    """For each edge, a bound on the distance from the declared values to their interpolant."""
+    if along is None:
+        return (enclosure(declared, {})[0] - Range.at(values[:1])).size
+    marks = np.linspace(knots[:-1], knots[1:], _PARTS + 1, axis=1)
+    boxes = Range(marks[:, :-1].ravel(), marks[:, 1:].ravel())
+    starts, heights = (Range.at(array[:-1].repeat(_PARTS)) for array in (knots, values))
+    rates = np.diff(values) / np.diff(knots)
+    rate = Range.rounded(rates, rates, 4)[np.arange(len(rates)).repeat(_PARTS)]
+    centres = Range.at((boxes.low + boxes.high) / 2)
+    with np.errstate(all="ignore"):
+        ranges, slopes = enclosure(declared, {along: boxes}, (along,))
+        middle = enclosure(declared, {along: centres})[0] - (heights + rate * (centres - starts))
+        smooth = middle + (slopes[0] - rate) * (boxes - centres)
+        rough = ranges - (heights + rate * (boxes - starts))
+    return np.minimum(smooth.size, rough.size).reshape(-1, _PARTS).max(axis=1)
+
+
+def _starts(
+    discretized: ElementProblem, form: GradientForm | PolynomialForm, generator: np.random.Generator
+) -> Iterator[Floats]:
+    """The boundary values carried inward, plus bumps of both signs, and then plus random waves."""
+    assert isinstance(form, PolynomialForm)
+    points, free = discretized.space.dof_points, discretized.places >= 0
+    unit = (points - points.min(axis=0)) / np.ptp(points, axis=0)
+    base = np.zeros(free.shape)
+    for row, loose in enumerate(free):
+        if not loose.all():
+            known = np.flatnonzero(~loose)
+            known = known[:: 1 + len(known) // 64]
+            nearness = 1 / (np.abs(unit[loose, None] - unit[known]).sum(axis=2) + 1e-12)
+            base[row, loose] = nearness @ discretized.fixed[row, known] / nearness.sum(axis=1)
+    widths = (form.upper - form.lower)[: discretized.free_count]
+    size = widths.max() / 2 if np.isfinite(widths).all() and len(widths) else 1.0
+    bump = np.sin(np.pi * unit).prod(axis=1)
+    shapes = [0.05 * bump, bump, -bump]
+    for _ in range(6):
+        waves = generator.normal(size=(points.shape[1], len(free))) * 6
+        shapes.append(bump * np.cos(unit @ waves + generator.uniform(0, 7, len(free))).T)
+    for shape in shapes:
+        yield np.append((base + size * shape)[free], np.zeros(form.size - discretized.free_count))

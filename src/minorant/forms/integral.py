@@ -1,0 +1,80 @@
+"""A polynomial integral functional as it was declared, together with a mesh for its candidates."""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from minorant.arrays import Floats
+from minorant.forms.form import Form
+from minorant.forms.gradient import GradientForm
+from minorant.forms.polynomial import PolynomialForm
+
+#: Exact coefficients by exponents. The variables are the coordinates, then the fields, then each
+#: field's derivatives axis by axis.
+Polynomial = dict[tuple[int, ...], Fraction]
+Limits = tuple[Fraction | None, Fraction | None]
+
+
+@dataclass(frozen=True)
+class IntegralConstraint:
+    """The integral of `integrand`, plus `offset`, is zero or else nonnegative."""
+
+    integrand: Polynomial
+    offset: Fraction
+    equality: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """The mesh's boundary values along a side, linear between `knots`: (knots, fields).
+
+    The declared values differ from them by at most `errors`: (segments, fields). The side of an
+    interval has one segment, from 0 to 1.
+    """
+
+    knots: Floats
+    values: Floats
+    errors: Floats
+
+
+@dataclass(frozen=True)
+class Side:
+    """The lower (end 0) or upper side across an axis. Without a trace the fields are free on it."""
+
+    axis: int
+    end: int
+    trace: Trace | None
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class IntegralForm(Form):
+    """Both the declared problem and `mesh` are no lower than the problem that is written here.
+
+    Points are those of `mesh`.
+    """
+
+    kind = "a polynomial integral of fields and their gradients"
+    generalized = True
+
+    dimension: int
+    fields: int
+    integrand: Polynomial
+    offset: Fraction
+    limits: tuple[Limits, ...]  #: of each variable
+    constraints: tuple[Polynomial, ...]  #: nonnegative at every point, besides the limits
+    integrals: tuple[IntegralConstraint, ...]
+    sides: tuple[Side, ...]
+    remarks: tuple[str, ...]  #: on conditions that are left out here, or met at the nodes only
+    mesh: GradientForm | PolynomialForm
+    starts: Callable[[np.random.Generator], Iterator[Floats]]  #: for a local descent
+
+    def value(self, point: Floats) -> float:
+        return self.mesh.value(point)
+
+    def feasible(self, point: Floats) -> bool:
+        return self.mesh.feasible(point)
+
+    def describe(self) -> str:
+        return f"{self.kind}; candidates from {self.mesh.describe()}"
