@@ -78,7 +78,9 @@ class Compiled:
             form = wider.form(relaxation.form)
             route = Route(wider, form, relaxation.relax(form), 0.0)
             return attempt(route, self._recovery, settings, time.perf_counter() - start).after(last)
-        if last.settled or not (stronger := last.latest.stronger(settings)):
+        # With no bound from two relaxations, the problem is most likely unbounded.
+        hopeless = last.bound.value is None and last.latest is not self._route.relaxed
+        if hopeless or last.settled or not (stronger := last.latest.stronger(settings)):
             return None
         route = dataclasses.replace(route, relaxed=stronger, seconds=time.perf_counter() - start)
         return attempt(route, self._recovery, settings, route.seconds).improving(last)
