@@ -65,6 +65,12 @@ def test_ellipses_are_inscribed_also_after_refinement(axes, share):
     assert share > 1 or least_angle(mesh) > 20
 
 
+def test_a_gap_as_narrow_as_rounding_is_refused():
+    outline = [(0, 0), (1, 0), (1, 0.5), (0.5, 0.5), (0.93, 0.5 + 1e-9), (1, 1), (0, 1)]
+    with pytest.raises(mn.InputError, match="too close to itself"):
+        make_mesh(mn.polygon(outline), None, 0.1)
+
+
 def test_size_counts_the_cells_of_a_box():
     assert len(make_mesh(mn.rectangle(0, 0.9, 0, 0.25), None, 0.1).cells) == 2 * 9 * 3
 

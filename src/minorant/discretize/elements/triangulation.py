@@ -27,7 +27,10 @@ def triangulate(outline: Floats, size: float, curve: Curve | None = None) -> Mes
     front = _Front(outline, size, curve)
     rim = np.empty((0, 2)) if curve is None else _rim(front)
     inner = np.vstack([rim, _lattice(outline, size, _MARGIN + (_RISE if len(rim) else 0))])
+    most = 2000 + 20 * len(front.points)  # a gap near rounding would double them without end
     for turn in range(_ROUNDS):
+        if len(front.points) > most:
+            break
         points = np.vstack([front.points, inner])
         cells, missing = _delaunay(points, len(front.points))
         if missing.any():
