@@ -20,6 +20,7 @@ from minorant.model.ranges.intervals import ZERO, Interval
 from minorant.model.ranges.variation import Variation
 from minorant.model.ranges.walk import Walk, rewritten
 
+_FAR = Interval(1.0, np.inf)
 _STEEPEST = 1000
 _PATCHES = 8  # along each side of a face of the cube r = 1
 
@@ -37,7 +38,7 @@ class _Growth:
         """The factor that goes with another power."""
         if power == self.power or self.vanishes:
             return self.factor
-        return self.factor.hull(ZERO) if power > self.power else self.factor * Interval(1.0, np.inf)
+        return self.factor.hull(ZERO) if power > self.power else _product(self.factor, _FAR)
 
     @property
     def range(self) -> Interval:
@@ -97,16 +98,28 @@ class _FarField:
         return _combined(sympy.Piecewise, possible)
 
 
+# These two keep a known sign, as an end rounded past zero would grow without limit with s.
+def _sum(a: Interval, b: Interval) -> Interval:
+    least = np.where((a.low >= 0) & (b.low >= 0), 0, -np.inf)
+    return (a + b).clipped(least, np.where((a.high <= 0) & (b.high <= 0), 0, np.inf))
+
+
+def _product(a: Interval, b: Interval) -> Interval:
+    signs = [np.where(t.low >= 0, 1, np.where(t.high <= 0, -1, 0)) for t in (a, b)]
+    sign = signs[0] * signs[1]
+    return (a * b).clipped(np.where(sign > 0, 0, -np.inf), np.where(sign < 0, 0, np.inf))
+
+
 def _combined(kind: type, parts: list[_Growth]) -> _Growth:
     present = [part for part in parts if not part.vanishes]
     if not present or (kind is sympy.Mul and len(present) < len(parts)):
         return _Growth(ZERO)
     if kind is sympy.Mul:
-        product = functools.reduce(Interval.__mul__, (part.factor for part in parts))
+        product = functools.reduce(_product, (part.factor for part in parts))
         return _Growth(product, sum((part.power for part in parts), Fraction(0)))
     power = max(part.power for part in present)
     if kind is sympy.Add:
-        return _Growth(functools.reduce(Interval.__add__, (p.at(power) for p in present)), power)
+        return _Growth(functools.reduce(_sum, (part.at(power) for part in present)), power)
     factors = [part.at(power) for part in parts]
     if kind is sympy.Piecewise:
         return _Growth(functools.reduce(Interval.hull, factors), power)

@@ -74,7 +74,7 @@ class Interval:
             np.where(condition, self.low, other.low), np.where(condition, self.high, other.high)
         )
 
-    def clipped(self, least: float, most: float = np.inf) -> "Interval":
+    def clipped(self, least: Any, most: Any = np.inf) -> "Interval":
         return Interval(np.maximum(self.low, least), np.minimum(self.high, most))
 
     def total(self, count: int) -> "Interval":

@@ -131,6 +131,7 @@ def power(t: Variation, exponent: Interval) -> Variation:
     def derivatives() -> Derivatives:
         lower = exponent - ONE
         second = exponent * lower * intervals.power(t.value, lower - ONE)
+        second = second.where(t.value.low >= 0, second.hull(ZERO))
         return exponent * intervals.power(t.value, lower), second
 
     pole = (exponent.low <= 0) & (t.value.low <= 0)

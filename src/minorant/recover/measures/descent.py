@@ -10,21 +10,11 @@ from scipy.linalg import lapack
 from minorant.arrays import Floats
 from minorant.forms.pair_energy import PairEnergyForm
 from minorant.solvers.settings import Settings
+from minorant.solvers.simplex import onto_simplex
 
 _RESIDUAL = 1e-12
 _DENSE_SUPPORT = 2000
 _EXCHANGES = 30
-
-
-def onto_simplex(values: Floats) -> Floats:
-    """The nearest masses, by Michelot's iteration on the level that is subtracted."""
-    kept = values
-    while True:
-        level = (kept.sum() - 1) / len(kept)
-        above = kept[kept > level]
-        if len(above) in (len(kept), 0):
-            return np.maximum(values - level, 0)
-        kept = above
 
 
 def descend(form: PairEnergyForm, masses: Floats, steps: int, settings: Settings) -> Floats:

@@ -29,6 +29,14 @@ from minorant.errors import InputError
 from minorant.forms.pair_energy import PairEnergyForm
 
 
+def require_count(certificate: tuple[Floats, ...], least: int, most: int) -> None:
+    if not least <= len(certificate) <= most:
+        raise InputError(
+            f"the certificate has {len(certificate)} arrays, where {least} or {most} belong",
+            "Solve the problem again.",
+        )
+
+
 def cleaned(form: PairEnergyForm, coefficients: Floats) -> Floats:
     """The coefficients that count. Entries that are not finite, or absurd, are dropped too."""
     coefficients = np.asarray(coefficients, dtype=float)

@@ -30,6 +30,7 @@ from minorant.relax.autocorrelation.certificate import cleaned, cosine_sum
 
 _CELL = 2**24  # box ends are whole numbers, in these units to a cell of the grid
 _PIECES = {1: 16, 2: 4, 3: 2}
+_SAMPLES = {1: (1e-4, 0.25, 0.5, 0.75, 1 - 1e-4), 2: (1e-4, 0.5, 1 - 1e-4), 3: (1e-4, 1 - 1e-4)}
 _ROUNDS = 30
 _WORK = 400_000  # boxes times images, after the first round
 _FIRST_WORK = 2e6
@@ -80,6 +81,33 @@ def continuum_bound(form: PairEnergyForm, coefficients: Floats) -> ContinuumBoun
         f"The potential could not be bounded near {place}, between the points of the grid. It "
         "may be unbounded or undefined there, or a quotient of two vanishing terms.",
     )
+
+
+def lowered(form: PairEnergyForm) -> Floats:
+    """Grid values whose interpolant lies about below the potential. It only guides a solver.
+
+    Where the potential sags below the interpolant, the corners of the cell go down: each in
+    proportion to its height over the sagging value, so that a jump is moved and not dug under.
+    """
+    assert form.declared is not None
+    search = _Search(form, form.declared, np.zeros(form.shape))
+    low, high = search.cells()
+    dimension, values = len(form.shape), form.potential
+    corners = np.array(list(itertools.product((0, 1), repeat=dimension)))
+    places = tuple(((low[:, None] // _CELL + corners) % form.shape).T)
+    heights, drops = values[places], np.zeros((len(corners), len(low)))
+    for shares in itertools.product(_SAMPLES[dimension], repeat=dimension):
+        points = low + ((high - low) * shares).astype(np.int64)
+        sampled = search.potential.on(points, None, search.denominators).value.middle
+        across = points % _CELL / _CELL
+        weights = np.where(corners[:, None], across, 1 - across).prod(axis=2)
+        with np.errstate(all="ignore"):
+            sag = (weights * heights).sum(axis=0) - sampled
+            above = np.maximum(heights - sampled, 0)
+            drops = np.fmax(drops, above * sag / (weights * above).sum(axis=0))
+    deepest = np.zeros(len(form.orbits))
+    np.maximum.at(deepest, form.orbits.labels.reshape(form.shape)[places], drops)
+    return values - deepest[form.orbits.labels].reshape(form.shape)
 
 
 def _cut(low: Integers, high: Integers, cuts: Booleans, pieces: int) -> tuple[Integers, Integers]:

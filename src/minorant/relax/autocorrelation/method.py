@@ -5,9 +5,11 @@ draws from r. Such an f is even, and neither it nor any of its cosine coefficien
 Minimizing over all f with these properties is a linear program. Its dual splits the potential as
 w = W+ + K + 2E, where W+ >= 0, K has no negative cosine coefficient, and E is the bound.
 
-The certificate's first array holds K's coefficients; `certificate.py` says what they prove.
+The certificate's first array holds K's coefficients; `certificate.py` says what they prove. A
+second array, if there is one, holds those of another K that gives a better continuum bound.
 """
 
+import dataclasses
 import functools
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
@@ -16,12 +18,16 @@ import numpy as np
 
 from minorant import memory
 from minorant.arrays import Floats
-from minorant.errors import InputError
 from minorant.findings import Findings
 from minorant.forms.pair_energy import PairEnergyForm
 from minorant.methods import register
-from minorant.relax.autocorrelation.certificate import cleaned, cosine_sum, grid_bound
-from minorant.relax.autocorrelation.continuum import ContinuumBound, continuum_bound
+from minorant.relax.autocorrelation.certificate import (
+    cleaned,
+    cosine_sum,
+    grid_bound,
+    require_count,
+)
+from minorant.relax.autocorrelation.continuum import ContinuumBound, continuum_bound, lowered
 from minorant.relax.base import Bound, Certificate, Outcome, Relaxation, Relaxed
 from minorant.solvers.cosine import builtin
 from minorant.solvers.interior import Stop
@@ -29,6 +35,8 @@ from minorant.solvers.settings import BUILTIN, Settings
 
 if TYPE_CHECKING:
     from cvxpy import Problem
+
+_NOTABLE_LOSS = 0.01
 
 
 @register
@@ -95,7 +103,23 @@ class AutocorrelationRelaxed(Relaxed):
         return cp.Problem(cp.Minimize(orbits.means(costs) @ masses), constraints)
 
     def solve(self, settings: Settings) -> PairOutcome:
-        orbits, costs = self.form.orbits, self.form.centred / self.scale
+        outcome = self._solve(self.form.potential, settings)
+        assert outcome.certificate is not None
+        (first,) = outcome.certificate
+        bound, continuum = grid_bound(self.form, first), self._continuum(first).value
+        gain = max(self.form.uniform_energy - bound, _NOTABLE_LOSS * self.scale)
+        if continuum is None or bound - continuum <= _NOTABLE_LOSS * gain or not settings.remaining:
+            return outcome
+        # Next to a jump or a cusp, K should have been fitted under what lies between the points.
+        (second,) = self._solve(lowered(self.form), settings).certificate or (first,)
+        if (improved := self._continuum(second).value) is None or improved <= continuum:
+            return outcome
+        return dataclasses.replace(outcome, certificate=(first, second))
+
+    def _solve(self, potential: Floats, settings: Settings) -> PairOutcome:
+        orbits, centred = self.form.orbits, potential - potential.mean()
+        scale = max(self.scale, float(np.abs(centred).max()))
+        costs = centred / scale
         if settings.solver == BUILTIN:
             best, stop = builtin.solve(orbits, orbits.means(costs), settings)
             masses, multipliers, iterations = best.masses, best.multipliers, best.iterations
@@ -110,26 +134,21 @@ class AutocorrelationRelaxed(Relaxed):
                 return PairOutcome(certificate=(np.zeros(orbits.shape),), trouble=trouble(stop))
             masses = np.maximum(program.variables()[0].value, 0)
         return PairOutcome(
-            certificate=(cleaned(self.form, self.scale * orbits.spread(multipliers)),),
+            certificate=(cleaned(self.form, scale * orbits.spread(multipliers)),),
             displacements=orbits.spread(masses),
             iterations=iterations,
             trouble=trouble(stop),
         )
 
     def check(self, certificate: Certificate) -> Bound:
-        if len(certificate) != 1:
-            raise InputError(
-                f"the certificate has {len(certificate)} arrays, which is not what "
-                f"{self.method.name} makes",
-                "Solve the problem again.",
-            )
+        require_count(certificate, 1, 2)
         continuum = self._continuum(certificate[-1]).value
         return Bound(grid_bound(self.form, certificate[0]), continuum=continuum)
 
     def _continuum(self, coefficients: Floats) -> ContinuumBound:
         key = cleaned(self.form, coefficients).tobytes()
         if key not in self._continuum_bounds:
-            self._continuum_bounds = {key: continuum_bound(self.form, coefficients)}
+            self._continuum_bounds[key] = continuum_bound(self.form, coefficients)
         return self._continuum_bounds[key]
 
     def examine(self, outcome: Outcome, point: Floats | None) -> Findings:

@@ -1,0 +1,71 @@
+"""The autocorrelation relaxation against general solvers on the same folded program.
+
+A peer's time starts once the dense matrix is built. It is stopped at `CAP` times the built-in
+solver's time, and after `LONGEST` seconds in any case. Run it as: python benchmarks/pairwise.py
+"""
+
+import numpy as np
+from harness import EXAMPLES, isolated, print_machine, print_table, timed
+
+import minorant as mn
+from minorant.forms.pair_energy import PairEnergyForm
+
+CAP, LONGEST, START_UP = 80, 35.0, 10.0
+CASES = {
+    "Morse, 800": ("morse", 800),
+    "Morse, 4,096": ("morse", 4096),
+    "patch, 128 by 128": ("swarm_2d", 128),
+    "atoms, 128 by 128": ("swarm_2d_atoms", 128),
+}
+
+
+def read(name, points):
+    return mn.read(EXAMPLES / f"{name}.mnt", {"n": points})
+
+
+def ours(name, points):
+    """Relaxing includes the folding, the solve, the check and the continuum bound."""
+    read(name, 10).solve()  # loads the compiled kernels
+    results = [read(name, points).solve() for _ in range(2)]
+    relaxing = min(result.timings.relax + result.timings.solve for result in results)
+    recovering = min(result.timings.recover for result in results)
+    return relaxing, recovering, results[0].bound, results[0].details.alpha
+
+
+def peer(name, points, solver, seconds):
+    """The seconds and the optimum, which is None if the solver did not finish."""
+    import cvxpy as cp
+
+    problem = read(name, points)
+    form = mn.grid(points=points).discretize(problem).form(PairEnergyForm)
+    program = mn.autocorrelation().relax(form).cvxpy
+    data, chain, inverse = program.get_problem_data(solver)
+    options = {"time_limit": seconds}
+    taken, raw = timed(lambda: chain.solve_via_data(program, data, False, False, options))
+    solution = chain.invert(raw, inverse)
+    return taken, solution.opt_val if solution.status == cp.OPTIMAL else None
+
+
+def row(label, name, points):
+    measured = isolated(ours, name, points)
+    relaxing, recovering, bound, alpha = measured.value
+    cap, cells, times = min(CAP * relaxing, LONGEST), [], []
+    for solver in ("HIGHS", "CLARABEL"):
+        found = isolated(peer, name, points, solver, cap, cap=cap + START_UP).value
+        taken, optimum = found or (cap, None)
+        if optimum is None:
+            times.append((min(taken, cap), "over "))
+        else:
+            assert np.isclose(optimum, bound, rtol=0, atol=1e-6), (solver, optimum, bound)
+            times.append((taken, ""))
+        cells.append(f"{times[-1][1]}{times[-1][0]:.3g}")
+    best, over = min(times)
+    ratio = f"{over}{best / relaxing:.0f}"
+    return label, relaxing, *cells, ratio, recovering, f"{alpha:.6f}", f"{measured.peak / 1e6:.0f}"
+
+
+if __name__ == "__main__":
+    print_machine()
+    print(f"Peers are stopped at {CAP} times the built-in time, or {LONGEST:.0f} s.")
+    header = ("case", "relaxation, s", "HiGHS, s", "Clarabel, s", "speed-up", "recovery, s")
+    print_table((*header, "alpha", "peak MB"), (row(label, *case) for label, case in CASES.items()))
