@@ -28,6 +28,12 @@ def test_the_examples_of_the_paper(examples, name, params, relaxed, alpha, phase
     assert result.details.first_order_residual < 1e-9
 
 
+def test_a_bump_on_a_few_points_is_a_density(examples):
+    result = mn.read(examples / "morse.mnt", {"n": 120, "L": 1.8, "G": 0.96}).solve()
+    assert 1 < np.count_nonzero(result["rho"].masses) < 4
+    assert result.details.phase == "density"
+
+
 def test_the_worst_case_does_not_depend_on_luck(examples):
     compiled = mn.read(examples / "swarm_2d_atoms.mnt").compile()
     results = [compiled.solve(seed=seed) for seed in (1, 2, 3, 3)]

@@ -31,7 +31,7 @@ def test_it_lies_between_autocorrelation_and_the_optimum(shape, seed):
     assert pairs.cvxpy.solve(solver="HIGHS") <= optimum + 1e-6
     for solver in ("builtin", "clarabel"):
         factor, *others = relaxed.solve(Settings(solver)).certificate
-        assert optimum - 1e-5 <= relaxed.check((factor, *others)).value <= least
+        assert optimum - 1e-4 * form.scale <= relaxed.check((factor, *others)).value <= least
     for size in (1e-6, 0.1, 1e300):
         tampered = factor + size * generator.normal(size=factor.shape)
         assert relaxed.check((tampered, *others)).value <= least

@@ -27,7 +27,7 @@ def lattices(shape: tuple[int, ...], sizes: Container[int]) -> Iterator[Integers
             continue
         count = math.prod(diagonal[columns].tolist())
         bases = np.tile(np.diag(diagonal), (count, 1, 1))
-        bases[:, rows, columns] = np.indices(diagonal[columns]).reshape(len(rows), count).T
+        bases[:, rows, columns] = np.indices(diagonal[columns].tolist()).reshape(len(rows), count).T
         for i in range(dimension - 1):
             rest = orders[i] * bases[:, i]
             for j in range(i + 1, dimension):

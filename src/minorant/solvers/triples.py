@@ -103,11 +103,12 @@ def solve(
     penalty = float(np.sqrt(sizes @ costs**2) / np.sqrt(sizes @ joint**2)) * 0.1
     start = joint[labels] - dual / penalty
     iterates = [basis.T @ start @ basis for basis in bases]
-    limit = int(np.clip(_WORK / sum(basis.shape[1] ** 3 for basis in bases), 200, 20_000))
+    limit = int(np.clip(_WORK / sum(basis.shape[1] ** 3 for basis in bases), 200, 6000))
     lower, factor, error = -np.inf, np.zeros((size, 0)), np.inf
 
     def means(blocks: list[Floats]) -> Floats:
-        return triples.means(sum(b @ (b @ block).T for b, block in zip(bases, blocks, strict=True)))
+        parts = (b @ (b @ block).T for b, block in zip(bases, blocks, strict=True))
+        return triples.means(functools.reduce(np.add, parts))
 
     for step in range(1, limit + 1):
         roots = [negative_root(iterate) for iterate in iterates]

@@ -38,7 +38,8 @@ def phase(form: PairEnergyForm, masses: Floats) -> str:
     if equal and count == form.size:
         return "uniform"
     # An atom between grid points is shared by two neighbours on each axis, and never by three.
-    if count > 3 and _three_in_a_row(support.reshape(form.shape)):
+    shaped = support.reshape(form.shape)
+    if _three_in_a_row(shaped) or _in_one_cell(shaped):
         return "density"
     # A set has no more differences than points only if it is a shifted subgroup.
     if equal and (form.autocorrelation(support.astype(float)) > 0.5).sum() == count:
@@ -46,9 +47,16 @@ def phase(form: PairEnergyForm, masses: Floats) -> str:
     return "atoms"
 
 
+def _in_one_cell(support: Booleans) -> bool:
+    """A lone atom can be moved onto the grid, so mass shared within one cell is a narrow bump."""
+    sides = np.array(support.shape)
+    steps = np.argwhere(support) - np.argwhere(support)[0]
+    return bool((np.minimum(steps % sides, -steps % sides) <= (sides > 3)).all())
+
+
 def _three_in_a_row(support: Booleans) -> bool:
     axes = tuple(range(support.ndim))
-    steps = itertools.product(*((-1, 0, 1) if side > 2 else (0,) for side in support.shape))
+    steps = itertools.product(*((-1, 0, 1) if side > 3 else (0,) for side in support.shape))
     return any(
         (support & np.roll(support, step, axes) & np.roll(support, np.negative(step), axes)).any()
         for step in steps

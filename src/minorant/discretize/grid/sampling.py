@@ -33,7 +33,7 @@ def sample(
     expression: sympy.Expr, torus: Torus, shape: tuple[int, ...], problem: Declaration
 ) -> Sampled:
     progress.report("sampling the potential")
-    images = min(_TERMS / math.prod(shape), 50_000)
+    images = min(_TERMS / math.prod(shape), 10_000)
     potential = Potential.of(expression, torus, _TAIL, images)
     indices = np.indices(shape).reshape(len(shape), -1).T
     forward = potential.as_declared(indices, shape)

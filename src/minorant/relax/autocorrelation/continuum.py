@@ -33,7 +33,7 @@ _PIECES = {1: 16, 2: 4, 3: 2}
 _SAMPLES = {1: (1e-4, 0.25, 0.5, 0.75, 1 - 1e-4), 2: (1e-4, 0.5, 1 - 1e-4), 3: (1e-4, 1 - 1e-4)}
 _ROUNDS = 30
 _WORK = 400_000  # boxes times images, after the first round
-_FIRST_WORK = 2e6
+_FIRST_WORK = 1e6
 
 
 @dataclass(frozen=True)
