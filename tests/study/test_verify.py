@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 
 import minorant as mn
+from minorant.discretize.elements import method
 from minorant.relax.moment.relaxed import MomentRelaxed
 from minorant.report.document import checksum, document
 
@@ -181,7 +182,7 @@ def test_the_order_of_unknowns_blocks_and_constraints_is_free(tmp_path):
     for holder, keys in (
         (content, ["point"]),
         (certificate, ["centre", "scale"]),
-        (content["unknowns"], content["unknowns"]),
+        (content["unknowns"], ["field", "position", "derivative"]),
     ):
         holder.update({key: [holder[key][k] for k in order] for key in keys})
     blocks = list(certificate["squares"])
@@ -235,6 +236,17 @@ def test_other_relaxations_repeat_their_own_check(tmp_path):
     ) and "enhanced_sdp" in found.notes[0]
     shifted(content, bound=1e-6)
     assert "the certificate gives" in mn.verify(sealed(content, tmp_path)).failures[0]
+
+
+@pytest.mark.parametrize("domain", ["disk(1)", "polygon([(0, 0), (2, 0), (2, 1), (1, 1), (0, 2)])"])
+def test_a_result_outlives_its_mesher(domain, monkeypatch, tmp_path):
+    content = document(mn.parse(PROVABLE["disk"].replace("disk(1)", domain)).solve())
+    make_mesh = method.make_mesh
+    monkeypatch.setattr(method, "make_mesh", lambda d, cells, size: make_mesh(d, cells, 0.8 * size))
+    found = mn.verify(sealed(content, tmp_path))
+    assert found.rigor == "proved" and "stored mesh" in found.notes[0]
+    rewritten(content, domain, domain.replace("1)", "1.01)"))
+    assert "no mesh of this domain" in mn.verify(sealed(content, tmp_path)).failures[0]
 
 
 @pytest.mark.slow

@@ -94,6 +94,19 @@ def declared_limits(problem: ExactProblem) -> Box:
     return box
 
 
+def contradictory(problem: ExactProblem) -> bool:
+    """Whether a constraint without unknowns is false, as one that a boundary value breaks."""
+    for side, entries in problem.constraints.items():
+        together = max(side, 1) ** 2
+        varying = entries.rows[entries.monomials[:, -1] >= 0] // together
+        for number in np.setdiff1d(entries.rows // together, varying).tolist():
+            rows = range(number * together, (number + 1) * together)
+            values = np.array([dict(entries.terms(row)).get((), ZERO) for row in rows])
+            if values[0] != 0 if side == 0 else gram.indefinite(values.reshape(side, side)):
+                return True
+    return False
+
+
 def enclosure(problem: ExactProblem, limits: Box, level: float | None = None) -> Box:
     """A box around the feasible points, or around those whose value is at most `level`."""
     box = Box(limits.lower, limits.upper)

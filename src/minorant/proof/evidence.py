@@ -12,6 +12,7 @@ from minorant.discretize.base import Discretized
 from minorant.discretize.elements.problem import ElementProblem
 from minorant.forms.polynomials import Polynomials
 from minorant.proof.identity import Identity, Localized, Multiples, Squares, numbers
+from minorant.proof.meshes import stored_mesh
 from minorant.relax.base import Certificate
 from minorant.relax.moment.relaxed import MomentRelaxed
 
@@ -39,7 +40,12 @@ def _labels(discretized: Discretized) -> dict[str, Any] | None:
         return None
     rows, dofs = np.nonzero(discretized.places >= 0)
     space = discretized.space
-    return {"field": rows, "position": space.dof_points[dofs], "derivative": space.dof_orders[dofs]}
+    return {
+        "field": rows,
+        "position": space.dof_points[dofs],
+        "derivative": space.dof_orders[dofs],
+        "mesh": stored_mesh(discretized),
+    }
 
 
 def renumbering(stored: Mapping[str, Any] | None, discretized: Discretized, size: int) -> Integers:

@@ -52,6 +52,12 @@ def definite(matrix: Numbers) -> bool:
     return bool((surpluses(matrix[None], root[None]) > 0).all())
 
 
+def indefinite(matrix: Numbers) -> bool:
+    """Whether some vector surely makes the form negative."""
+    vector = balls.rationals(np.linalg.eigh(balls.approximate(matrix))[1][:, 0])
+    return bool(vector @ matrix @ vector < 0)
+
+
 def least_on_box(blocks: Numbers, squares: Floats, headed: Booleans) -> Numbers | None:
     """For each X, a ball whose points are at most m' X m wherever m_i^2 <= squares_i.
 

@@ -109,7 +109,7 @@ def numbers(stored: Any, *shape: int) -> Floats:
     return array
 
 
-def _indices(stored: Any, least: int, end: int, *shape: int) -> Integers:
+def indices(stored: Any, least: int, end: int, *shape: int) -> Integers:
     array = numbers(stored, *shape)
     if not ((array == np.floor(array)) & (array >= least) & (array < end)).all():
         raise ValueError("an index is out of range")
@@ -121,14 +121,14 @@ def read_identity(stored: Mapping[str, Any], places: Integers) -> Identity:
     size, renamed = len(places), np.append(places, -1)
 
     def monomials(array: Any, *shape: int) -> Integers:
-        found = np.sort(renamed[_indices(array, -1, size, *shape, -1)], axis=-1)
+        found = np.sort(renamed[indices(array, -1, size, *shape, -1)], axis=-1)
         if not 0 < found.shape[-1] <= 2 * limits.DEGREE:
             raise ValueError("a monomial has an impossible length")
         return found
 
     def polynomials(part: Mapping[str, Any]) -> Polynomials:
-        count = int(_indices(part["count"], 0, 10**8))
-        rows = _indices(part["row"], 0, count, -1)
+        count = int(indices(part["count"], 0, 10**8))
+        rows = indices(part["row"], 0, count, -1)
         terms = monomials(part["monomial"], len(rows)), numbers(part["coefficient"], len(rows))
         return Polynomials.from_terms(size, count, rows, *terms)
 
@@ -140,11 +140,11 @@ def read_identity(stored: Mapping[str, Any], places: Integers) -> Identity:
         gram[:, i, j] = gram[:, j, i] = triangles
         if not rows:
             return Squares(basis, gram)
-        constraint = _indices(part["constraint"], 0, constraints, count)
-        return Squares(basis, gram, constraint, _indices(part["component"], 0, rows, count, side))
+        constraint = indices(part["constraint"], 0, constraints, count)
+        return Squares(basis, gram, constraint, indices(part["component"], 0, rows, count, side))
 
     def localized(part: Mapping[str, Any]) -> Localized:
-        side, entries = int(_indices(part["side"], 1, 10**4)), polynomials(part["entries"])
+        side, entries = int(indices(part["side"], 1, 10**4)), polynomials(part["entries"])
         count, left = divmod(len(entries), side**2)
         if left:
             raise ValueError("a matrix is not square")
@@ -156,10 +156,10 @@ def read_identity(stored: Mapping[str, Any], places: Integers) -> Identity:
         raise ValueError("a scale is not positive")
     zeros = stored["equalities"]
     entries = polynomials(zeros["entries"])
-    rows = _indices(zeros["constraint"], 0, len(entries), -1)
+    rows = indices(zeros["constraint"], 0, len(entries), -1)
     factors = monomials(zeros["monomial"], len(rows)), numbers(zeros["multiplier"], len(rows))
     return Identity(
-        int(_indices(stored["weight"], 0, 2)),
+        int(indices(stored["weight"], 0, 2)),
         centre,
         scale,
         tuple(map(squares, stored["squares"])),

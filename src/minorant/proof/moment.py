@@ -13,7 +13,7 @@ from minorant.forms.pair_energy import PairEnergyForm
 from minorant.forms.polynomial import PolynomialForm
 from minorant.proof.algebra import exact_problem
 from minorant.proof.balls import Unprovable, precise
-from minorant.proof.box import Box, declared_limits, enclosure
+from minorant.proof.box import Box, contradictory, declared_limits, enclosure
 from minorant.proof.elements import element_problem
 from minorant.proof.fourier import fourier_problem
 from minorant.proof.grid import grid_problem
@@ -65,7 +65,7 @@ def _bound(
     identity: Identity,
     wanted: float,
 ) -> float:
-    if (box := around(None)).empty:
+    if contradictory(problem) or (box := around(None)).empty:
         return math.inf
     remainder = Remainder(problem, limits, identity)
     bound = remainder.least(box)

@@ -12,7 +12,7 @@ import numpy as np
 
 from minorant import progress
 from minorant.arrays import Floats
-from minorant.discretize.base import Discretization
+from minorant.discretize.base import Discretization, Discretized
 from minorant.discretize.grid.method import GridProblem
 from minorant.errors import InputError, TooLarge
 from minorant.forms.pair_energy import PairEnergyForm
@@ -21,6 +21,7 @@ from minorant.language.reader import read_method
 from minorant.problem import Problem
 from minorant.proof import evidence, grid, identity, moment
 from minorant.proof.balls import Unprovable
+from minorant.proof.meshes import on_stored_mesh
 from minorant.recover.base import gap_closed
 from minorant.relax.autocorrelation import Autocorrelation
 from minorant.relax.base import Bound, Relaxation, Relaxed
@@ -80,10 +81,20 @@ class _Audit:
             raise InputError(f"there is nothing to verify in a result that is {stored.status}")
         method = cast(Discretization, read_method("discretize", stored.methods.discretize, {}))
         self.relaxation = cast(Relaxation, read_method("relax", stored.methods.relax, {}))
-        self.discretized = method.discretize(problem)
+        self.discretized = self._on_its_mesh(method.discretize(problem))
         self.form = self.discretized.form(self.relaxation.form)
         self.certificate = stored._evidence["certificate"]
         self.scale = self._scale()
+
+    def _on_its_mesh(self, fresh: Discretized) -> Discretized:
+        try:
+            found = on_stored_mesh(fresh, self.stored._evidence["unknowns"])
+        except MALFORMED as error:
+            self.failures.append(f"The stored mesh does not fit the problem: {fault(error)}.")
+            return fresh
+        if found is not fresh:
+            self.notes.append("This is for the stored mesh. The mesher now makes another one.")
+        return found
 
     def _scale(self) -> float:
         """The size of the objective, against which a number counts as zero."""
@@ -183,6 +194,8 @@ class _Audit:
             exact, excuse = self._proved(claim), ""
         except Unprovable as error:
             exact, excuse = None, f"There is no proof, because {error}."
+        except OverflowError:
+            exact, excuse = None, "There is no proof, because its numbers grow too large."
         if claim is None:
             rigor = self._infeasibility(exact)
         else:
@@ -232,7 +245,7 @@ class _Audit:
             self.lower = Bound(lower)
             return self.problem.sign * lower
         if type(self.relaxation) is Autocorrelation and type(self.discretized) is GridProblem:
-            (coefficients,) = evidence.read_arrays(self.certificate)
+            coefficients = evidence.read_arrays(self.certificate)[0]
             shape = cast(PairEnergyForm, self.form).shape
             return self.problem.sign * grid.proved_bound(self.problem, shape, coefficients)
         raise Unprovable(f"{self.relaxation.name} has no check in ball arithmetic")
