@@ -113,6 +113,7 @@ def claiming_infeasible(content):
 
 TAMPERING = {
     "bound": lambda c: shifted(c, bound=1e-6),
+    "bound alone": lambda c: (shifted(c, bound=1e-6), without_candidate(c)),
     "value": lambda c: shifted(c, value=-1e-6),
     "gap": lambda c: c.update(gap=0.0),
     "status": lambda c: (shifted(c, bound=-1), c.update(status="optimal")),
@@ -215,7 +216,7 @@ def test_results_of_format_1_open_and_verify_for_ever(path):
 @pytest.mark.parametrize(
     "tamper",
     [
-        lambda c: shifted(c, bound=1e-6),
+        lambda c: (shifted(c, bound=1e-6), without_candidate(c)),
         lambda c: shifted(c, continuum_bound=1e-3),
         lambda c: bump(c["certificate"]["arrays"][0]["values"], 3),
         lambda c: (without_candidate(c), rewritten(c, "1.08", "1.081")),
@@ -235,6 +236,7 @@ def test_other_relaxations_repeat_their_own_check(tmp_path):
         result.bound,
     ) and "enhanced_sdp" in found.notes[0]
     shifted(content, bound=1e-6)
+    without_candidate(content)
     assert "the certificate gives" in mn.verify(sealed(content, tmp_path)).failures[0]
 
 

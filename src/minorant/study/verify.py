@@ -30,6 +30,7 @@ from minorant.report.plain import plain
 from minorant.report.result import Result
 from minorant.report.verification import Verification
 from minorant.study.stored import MALFORMED, fault, read_result, restored, result_from
+from minorant.verdict import crosses
 
 _ROUNDING = 1e-9  # by which two floating-point evaluations of one number may differ
 _NEARLY = 1e-6  # by which a proved bound may be weaker than a checked one, and still replace it
@@ -145,6 +146,8 @@ class _Audit:
             allowed = ["no_bound"] if bound is None else ["no_candidate"]
             allowed += ["infeasible"] * (value is None and bound is None)
             fits = gap is None
+        elif crosses(self.problem.sign, bound, value, stored.rigor or "checked"):
+            raise _Failure(f"The bound {bound:.12g} lies beyond the value {value:.12g}.")
         else:
             # A relaxation may judge "zero" by a smaller scale, so "gap" is never wrong.
             allowed = ["gap", "optimal"][: 1 + gap_closed(value, bound, self.scale)]
