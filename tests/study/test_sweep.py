@@ -283,6 +283,12 @@ def test_a_cluster_that_loses_a_worker_finishes(table, tmp_path):
     assert len(rows_of(table)) == 9
 
 
+def test_a_malformed_address_is_refused(file):
+    pytest.importorskip("distributed")
+    with pytest.raises(mn.InputError, match="cannot reach"):
+        mn.sweep(file, {"p": [1]}, scheduler="nonsense://127.0.0.1")
+
+
 def test_without_dask_the_remedy_is_named(file, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(mn.InputError, match=r"minorant\[dask\]"):

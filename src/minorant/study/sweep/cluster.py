@@ -6,9 +6,11 @@ takes no Dask worker with it. Those processes end after a minute without work.
 """
 
 import itertools
+import logging
 import queue
 from collections.abc import Callable, Generator, Iterable, Iterator
 from concurrent.futures import CancelledError
+from contextlib import contextmanager
 from importlib.metadata import version
 from typing import Any
 
@@ -26,7 +28,7 @@ def solve_on_cluster(
     job: Job, pickled: bytes, points: Iterable[Point], address: str, say: Callable[[str], None]
 ) -> Generator[Row, None, None]:
     """Rows as they end. Dask itself gives the points of a lost worker to the others."""
-    with _connect(address) as client:
+    with _connected(address) as client:
         from distributed import KilledWorker
 
         if not client.nthreads():
@@ -44,20 +46,34 @@ def solve_on_cluster(
             yield _row(job, point, answer)
 
 
-def _connect(address: str) -> Any:
+@contextmanager
+def _connected(address: str) -> Iterator[Any]:
     try:
         from distributed import Client
+        from distributed.comm import normalize_address
     except ImportError:
         raise InputError(
             "a scheduler needs Dask", 'Install it with: pip install "minorant[dask]".'
         ) from None
     try:
-        return Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
-    except (OSError, ValueError, RuntimeError, OverflowError) as error:
+        client = Client(normalize_address(address), timeout=_CONNECT_SECONDS, set_as_default=False)
+    except (OSError, ValueError, RuntimeError, OverflowError, ImportError) as error:
         raise InputError(
             f'cannot reach a Dask scheduler at "{address}": {brief(error, 120)}',
             "Give the address that the scheduler printed, such as tcp://127.0.0.1:8786.",
         ) from None
+    # Dask logs tracebacks when it loses its scheduler, where one sentence says it all.
+    log = logging.getLogger("distributed.client")
+    log.addFilter(quiet := lambda record: not record.exc_info)
+    try:
+        yield client
+    except Exception as error:
+        if isinstance(error, CancelledError) or client.status != "running":
+            raise MinorantError("the scheduler was lost. The same command resumes.") from None
+        raise
+    finally:
+        client.close()
+        log.removeFilter(quiet)
 
 
 def _answers(
@@ -79,9 +95,7 @@ def _answers(
         try:
             answer = future.result()
         except CancelledError:
-            raise MinorantError(
-                "the scheduler was lost. Run the same command again to resume."
-            ) from None
+            raise
         except Exception as error:
             answer = error
         yield running.pop(future.key), answer
