@@ -6,7 +6,6 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 import minorant as mn
-from minorant.report import html
 from minorant.report.tables import Table, csv_cell, csv_line, latex_text, one_line
 
 ODD = ["=1+1", "@SUM(A1)", "-x", "+1", " =x", "'quoted", "12", "true", 'a,"b"\nc', "<b>$x_1$ & 5%"]
@@ -63,6 +62,6 @@ def test_a_terminal_gets_no_control_codes():
 
 def test_a_result_shows_in_a_notebook():
     result = mn.parse("variable σ\nminimize (σ - 2)^2 + 1").solve()
-    tags, texts = parsed(html.summary(result))
+    tags, texts = parsed(result._repr_html_())
     assert "table" in tags
     assert {"optimal", "σ", "2"} <= set(map(str.strip, texts))

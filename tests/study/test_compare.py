@@ -84,6 +84,14 @@ def test_meshes_are_separate_problems(tmp_path):
     assert "different" in table.plot(tmp_path / "meshes.png").get_suptitle()
 
 
+def test_young_measures_pose_another_problem_on_the_same_mesh():
+    problem = mn.parse(STRING.replace("diff(u, x)^2/2 - u", "(diff(u, x)^2 - 1)^2 + u^2"))
+    rows = [mn.moment(order=2), mn.young(), mn.occupation()]
+    table = mn.compare(problem, mn.lagrange(cells=2, bound=1), rows)
+    assert [row.problem for row in table.standings] == [1, 2, 2]
+    assert table[0].bound > 0.08 > 1e-6 > table[1].value
+
+
 def test_rows_go_on_after_a_failure_and_its_text_stays_text(file, tmp_path):
     rows = [Faulty(error=extend.NotApplicable(MARKUP)), Faulty(error=mn.MinorantError(MARKUP))]
     table = mn.compare(mn.read(file), rows, Faulty(error=ZeroDivisionError()), mn.moment(order=2))

@@ -28,10 +28,13 @@ _ALWAYS = ("row", "relax", "status", "bound", "value", "gap to best", "seconds")
 
 @dataclass(frozen=True)
 class Trial:
-    """One solve. Those with one `scope` bound the same finite problem; a failure has none."""
+    """One solve. Those with one `scope` bound the same finite problem; a failure has none.
+
+    A scope is the discretization, and whether its points stand for minimizing sequences.
+    """
 
     result: Result
-    scope: tuple[str, str] | None = None
+    scope: tuple[str, bool] | None = None
     size: str | None = None
 
 
@@ -153,8 +156,8 @@ class Comparison(Sequence[Result]):
         alike = (k for k, (method, _) in enumerate(self._scopes, start=1) if method == asked)
         if (number := standing.problem or next(alike, None)) is None:
             return f"Not solved: {asked}" if asked else "Not solved"
-        method, kind = self._scopes[number - 1]
-        return f"Problem {number}: {method}" + ", with minimizing sequences" * bool(kind)
+        method, generalized = self._scopes[number - 1]
+        return f"Problem {number}: {method}" + ", with minimizing sequences" * generalized
 
     def _scope_notes(self) -> list[str]:
         side = "lower" if self[0].sense == "minimize" else "upper"

@@ -70,6 +70,7 @@ def _by_stage(arguments: Iterable[Any]) -> dict[Stage, list[Any]]:
 def _applicable(problem: Problem, discretization: Method | None, notes: list[str]) -> list[Any]:
     """Each relaxation that takes the problem: with the file's options, or with its defaults."""
     declared: dict[str, Any] = {method.stage: method for method in problem.methods}
+    progress.report("finding the relaxations that apply")
     finite = list(_discretized(problem, discretization or declared.get("discretize")))
     found = []
     for kind in registered("relax"):
@@ -114,8 +115,7 @@ def _trial(
             solver=settings.solver, seed=settings.seed, time_limit=settings.time_limit
         )
         # A form whose points stand for minimizing sequences poses another problem on its mesh.
-        form = compiled._route.form
-        scope = str(result.methods.discretize), form.kind if form.generalized else ""
+        scope = str(result.methods.discretize), compiled._route.form.generalized
         return Trial(result, scope, _size(problem, compiled, result))
     except Exception as error:
         return Trial(failure(error, problem.sense, [*problem.methods, *row], settings.solver))
