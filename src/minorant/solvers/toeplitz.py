@@ -9,8 +9,8 @@ where a general solver needs O(n^6). An ordinary matrix inequality fits the same
 """
 
 import itertools
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
 
 import numpy as np
 from scipy.linalg import lapack
@@ -27,10 +27,14 @@ _RUNAWAY = 1e13
 
 @dataclass(frozen=True, eq=False)
 class Block:
-    """`rows @ (1, z)` is v' G v for each row v of `vectors`, of length 1; or, without, >= 0."""
+    """`rows @ (1, z)` is v' G v for each row v of `vectors`, of length 1; or, without, >= 0.
+
+    Rows that must be >= 0 may also be concave: `bends` has the matrix P of z' P z for some.
+    """
 
     rows: Floats
     vectors: Floats | None = None
+    bends: Mapping[int, Floats] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -163,6 +167,12 @@ class _System:
         self._offsets, self._matrix = rows[:, 0], np.ascontiguousarray(rows[:, 1:])
         self._constant, self._slope = objective[0, 0], 2 * objective[0, 1:]
         self._hessian, self._floor = 2 * objective[1:, 1:], floor
+        self._bends = {
+            span.start + row: self.row_scales[span][row] * bend * columns[1:] * columns[1:, None]
+            for block, span in zip(blocks, self.spans, strict=True)
+            for row, bend in block.bends.items()
+        }
+        self._linear = self._matrix.copy()  # `_matrix` is the Jacobian at the iterate
         self._start(blocks)
 
     def _equilibrate(self, objective: Floats, rows: Floats, blocks: Sequence[Block]) -> None:
@@ -175,6 +185,9 @@ class _System:
         for block, span in zip(blocks, self.spans, strict=True):
             if block.vectors is not None:
                 lengths[span] = lengths[span].max()
+            for row, bend in block.bends.items():  # about the slope where it is active
+                steepest = (-np.diag(bend) * self.column_scales**2).max()
+                lengths[span][row] += np.sqrt(steepest * abs(block.rows[row, 0])) or steepest
         self.row_scales = 1 / np.where(lengths > 0, lengths, 1)
 
     def _start(self, blocks: Sequence[Block]) -> None:
@@ -202,7 +215,10 @@ class _System:
         return np.concatenate([np.empty(0), *parts])
 
     def state(self) -> State:
-        bent, values = self._hessian @ self.z, self._matrix @ self.z
+        bent, values = self._hessian @ self.z, self._linear @ self.z
+        for row, bend in self._bends.items():
+            values[row] += self.z @ bend @ self.z
+            self._matrix[row] = self._linear[row] + 2 * bend @ self.z
         slack = self._joined([cone.values(cone.primal) for cone in self._cones])
         self._primal_residual = values + self._offsets - slack
         self._dual_residual = bent + self._slope - self.y @ self._matrix
@@ -235,7 +251,8 @@ class _System:
         # on it would not survive. Pivoting on the whole system does.
         count = len(self.z)
         whole = np.zeros((count + len(self.y),) * 2, order="F")
-        whole[:count, :count] = -self._hessian
+        bending = sum(2 * self.y[row] * bend for row, bend in self._bends.items())
+        whole[:count, :count] = bending - self._hessian
         whole[np.diag_indices(count)] -= 1e-14
         whole[count:, :count], whole[:count, count:] = self._matrix, self._matrix.T
         for cone, span in zip(self._cones, self.spans, strict=True):

@@ -201,3 +201,11 @@ def test_a_problem_with_a_curve_can_be_sent_to_another_process(examples):
 def test_refusals(domain, objective, message):
     with pytest.raises(mn.InputError, match=message):
         mn.parse(f"curve c = polygon({SQUARE})\ndomain v in {domain}\nfield s\n{objective}").solve()
+
+
+def test_a_limit_on_curvature_agrees_with_the_lifted_program(examples):
+    text = (examples / "wulff.mnt").read_text() + "subject to integral(sigma''^2) <= 2"
+    compiled = mn.parse(text, {"N": 10}).compile()
+    result = compiled.solve()
+    assert (result.status, result.rigor) == ("optimal", "checked") and result.value > 2.4
+    assert compiled.cvxpy.solve("CLARABEL") == pytest.approx(result.bound, abs=1e-6)

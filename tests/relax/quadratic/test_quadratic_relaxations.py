@@ -21,8 +21,8 @@ EXACT = {
     "variable x, y, t; minimize t; subject to t >= x^2 - y^2, x + 2*y == 1, y^2 <= 4": -1 / 3,
     "variable a, b; maximize a + b; subject to psd([[1, complex(a, b)], [complex(a, -b), 1]])": 2
     ** 0.5,
-    "variable x, y, z; minimize x^2 + y^2 - z^2/3; subject to x + y == z, 2*z - 2*x == 2*y, z >= 1": 1
-    / 6,
+    "variable x, y, z; minimize x^2 + y^2 - z^2/3; "
+    "subject to x + y == z, 2*z - 2*x == 2*y, z >= 1": 1 / 6,
 }
 
 

@@ -56,7 +56,8 @@ class _Products:
 def _require(terms: float) -> None:
     if terms > _MOST_TERMS:
         raise TooLarge(f"these modes give about {terms:.1e} terms, above the limit", _FEWER)
-    memory.require(200.0 * terms, "the expansion in Fourier modes", _FEWER)
+    if terms > 1e5:  # asking the system takes longer than a small product
+        memory.require(200.0 * terms, "the expansion in Fourier modes", _FEWER)
 
 
 def _factors(space: FourierProblem, term: Term) -> list[_Products]:

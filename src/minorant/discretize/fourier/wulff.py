@@ -139,7 +139,13 @@ class CurveProblem(FourierProblem):
         return AnisotropyDetails(sigma.name, area, ratio, strength, symmetry)
 
     def _continuum_bound(self, sigma: Field, curve: Curve) -> float | None:
-        """Minkowski's bound, if the objective is the Wulff area and the constraints allow it."""
+        """Minkowski's bound, where it applies."""
+        multiple = self._area_multiple(sigma, curve)
+        greatest = _greatest_wulff_area(curve, rules.turns_of(self.torus))
+        return self.declared(multiple * greatest) if multiple and greatest < math.inf else None
+
+    def _area_multiple(self, sigma: Field, curve: Curve) -> float | None:
+        """The form's objective over the Wulff area, if it maximizes that among convex shapes."""
         program, turns = self.program, rules.turns_of(self.torus)
         factor, objective = program.objective.as_coeff_Mul()
         if not isinstance(objective, Integral):
@@ -154,10 +160,8 @@ class CurveProblem(FourierProblem):
             len(c.entries) == 1 and _proportion(c.entries[0], convexity.entries[0]) > 0
             for c in program.constraints
         )
-        if not (scaled and convex and program.sign * multiple < 0):
-            return None
-        greatest = _greatest_wulff_area(curve, turns)
-        return self.declared(program.sign * multiple * greatest) if greatest < math.inf else None
+        multiple *= program.sign
+        return multiple if scaled and convex and multiple < 0 else None
 
 
 def _greatest_wulff_area(curve: Curve, turns: int) -> float:
@@ -192,6 +196,9 @@ class RatioProblem(CurveProblem):
     @functools.cached_property
     def _subject(self) -> tuple[Field, Curve]:
         return self._ratio.field, self._ratio.curve
+
+    def _area_multiple(self, sigma: Field, curve: Curve) -> float:
+        return -1.0
 
     def declared(self, number: float) -> float:
         """Rounded towards a weaker bound, by as much as the curve's area may be in doubt."""

@@ -17,15 +17,22 @@ _CONVERGED = 1e-7
 
 
 def solve_convex(program: Program, settings: Settings, scale: float) -> Answer:
-    """A program that needs no lifting, by the Toeplitz solver."""
+    """A convex program with few quadratic inequalities, unlifted, by the Toeplitz solver."""
+    program = program.without([program.rows.secants])
     objective, affine = program.objective, program.affine
-    used = objective.any(axis=0) | (program.constraints @ abs(affine) > 0)
+    assert program.bent_rows is not None
+    bent = {int(row): program.matrix(row) for row in program.bent_rows}
+    used = np.any([matrix.any(axis=0) for matrix in (objective, *bent.values())], axis=0)
+    used |= program.constraints @ abs(affine) > 0
     used[0] = True
-    parts = [part for cone in program.cones for part in _sampled(cone)]
-    given = [
-        toeplitz.Block(sampler @ affine[span].toarray()[:, used], vectors)
-        for span, sampler, vectors in parts
-    ]
+    parts, given = [part for cone in program.cones for part in _sampled(cone)], []
+    for span, sampler, vectors in parts:
+        rows, bends = sampler @ affine[span].toarray()[:, used], {}
+        for row in (row for row in bent if span.start <= row < span.stop):
+            matrix = bent[row][np.ix_(used, used)]
+            rows[row - span.start] = np.append(matrix[0, 0], 2 * matrix[0, 1:])
+            bends[row - span.start] = matrix[1:, 1:]
+        given.append(toeplitz.Block(rows, vectors, bends))
     found = toeplitz.solve(objective[np.ix_(used, used)], given, settings, 1e-3 * scale)
     multipliers, w = np.zeros(program.rows.count), np.zeros(len(used))
     for (span, sampler, _), own in zip(parts, found.multipliers, strict=True):

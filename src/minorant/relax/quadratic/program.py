@@ -12,6 +12,8 @@ from minorant.relax.quadratic.rows import Cone, Rows
 from minorant.relax.quadratic.subspace import Subspace
 from minorant.solvers.interior import Stop
 
+_FEW_BENT = 8  # each is a dense matrix
+
 
 @dataclass(frozen=True, eq=False)
 class Answer:
@@ -51,8 +53,11 @@ class Program:
 
     @functools.cached_property
     def objective(self) -> Floats:
-        """Its symmetric matrix in (1, z)."""
-        return self.subspace.reduced(self.rows.matrix(self._first))
+        return self.matrix(0)
+
+    def matrix(self, row: int) -> Floats:
+        """A row's symmetric matrix in (1, z)."""
+        return self.subspace.reduced(self.rows.matrix(np.eye(1, self.rows.count, row)[0]))
 
     @functools.cached_property
     def affine(self) -> sparse.csr_array:
@@ -122,6 +127,15 @@ class Program:
             or len(self.subspace.remaining)
             or not self.convex_objective
         )
+
+    @functools.cached_property
+    def bent_rows(self) -> Integers | None:
+        """The quadratic inequalities, if they are few and the problem is convex with them."""
+        rows = self.rows
+        bent = np.flatnonzero(rows.quadratic & self.without([rows.secants]).constraints)
+        if len(bent) > _FEW_BENT or len(self.subspace.remaining) or self.inexactness:
+            return None
+        return bent
 
     @property
     def falls_freely(self) -> bool:

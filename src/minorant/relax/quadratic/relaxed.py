@@ -30,6 +30,7 @@ if TYPE_CHECKING:
 
 _MOST_UNKNOWNS = 5000
 _MOST_LIFTED = 600
+_QUICKLY_ENCLOSED = 40
 _SMALLER = 'Use fewer unknowns, or "relax moment", which uses sparsity.'
 
 
@@ -60,7 +61,8 @@ class QuadraticRelaxed(Relaxed):
         if form.size > _MOST_UNKNOWNS:
             cause = f"{method.name} is dense, and takes at most {_MOST_UNKNOWNS:,} unknowns"
             raise TooLarge(f"{cause}, not {form.size:,}", _SMALLER)
-        memory.require(100.0 * form.size**2, method.name, _SMALLER)
+        if form.size > _MOST_LIFTED:
+            memory.require(100.0 * form.size**2, method.name, _SMALLER)
         self.rows = rows = Rows(form)
         self._whole = Program(rows, Subspace.whole(rows), rows.cones)
         self.program = self._whole
@@ -69,7 +71,7 @@ class QuadraticRelaxed(Relaxed):
             self.program = Program(rows, Subspace.of(rows), rows.cones)
         if not self.program.needs_lifting:
             self.program = self.program.without([rows.secants])
-        elif self.program.curved.sum() > _MOST_LIFTED and not self.program.falls_freely:
+        elif self._lifts and self.program.curved.sum() > _MOST_LIFTED:
             cause = f"{method.name} lifts at most {_MOST_LIFTED:,} unknowns into one dense matrix"
             raise TooLarge(f"{cause}, not {self.program.curved.sum():,}", _SMALLER)
         memory.require(self.memory(), method.name, _SMALLER)
@@ -80,6 +82,11 @@ class QuadraticRelaxed(Relaxed):
         self.scale = float(max(sizes.min(), 1e-5 * sizes.max(), *slopes)) if sizes.size else 1.0
         self._checked: tuple[Certificate, Bound] | None = None
 
+    @property
+    def _lifts(self) -> bool:
+        """Whether the built-in solver is expected to need the lifted matrix."""
+        return self.program.bent_rows is None and not self.program.falls_freely
+
     @functools.cached_property
     def cvxpy(self) -> "cvxpy.Problem":
         from minorant.relax.quadratic import external  # CVXPY is slow to import
@@ -89,7 +96,7 @@ class QuadraticRelaxed(Relaxed):
     def describe(self) -> str:
         program = self.program
         size = f"convex quadratic program in {len(program.curved):,} unknowns"
-        if program.needs_lifting:
+        if program.bent_rows is None:
             size = f"semidefinite program with a lifted matrix of side {program.curved.sum() + 1:,}"
         sides = ", ".join(str(cone.side) for cone in program.cones if cone.kind == "gram")
         return size + (f", with Gram matrices of side {sides}" if sides else "")
@@ -97,7 +104,7 @@ class QuadraticRelaxed(Relaxed):
     def memory(self) -> float:
         count, lifted = int(self.program.constraints.sum()), int(self.program.curved.sum()) + 1
         check = 100.0 * self.form.size**2
-        if self.program.needs_lifting:
+        if self._lifts:
             return check + 24.0 * count**2 + 2000.0 * lifted**2
         return check + toeplitz.memory(len(self.program.curved), count)
 
@@ -133,14 +140,18 @@ class QuadraticRelaxed(Relaxed):
             from minorant.relax.quadratic import external
 
             return external.solve(program, settings)
-        if program.needs_lifting:
-            return builtin.solve_lifted(program, settings, self._spans())
-        return builtin.solve_convex(program, settings, self.scale)
+        if program.bent_rows is not None:
+            answer = builtin.solve_convex(program, settings, self.scale)
+            # Newton's method may overshoot a curved constraint. Lifted, all of them are affine.
+            settled = answer.stop in (Stop.CONVERGED, Stop.TIME) or not program.needs_lifting
+            if settled or program.curved.sum() > _MOST_LIFTED:
+                return answer
+        return builtin.solve_lifted(program, settings, self._spans())
 
     def _spans(self) -> Floats:
         """How large each entry of z is likely to be: as its box, or less where it costs more."""
         free = self.program.subspace.free
-        reach = np.abs(self._box).max(axis=0)[free]
+        reach = np.abs(enclose(self.form.base)).max(axis=0)[free]
         known = np.isfinite(reach) & (reach > 0)
         reach = np.where(known, reach, np.median(reach[known]) if known.any() else 1.0)
         costs = np.maximum(np.diag(self.program.objective)[1:], 0) * reach**2
@@ -167,7 +178,7 @@ class QuadraticRelaxed(Relaxed):
         trouble = "" if converged else f"The solver {answer.stop.value}."
         if answer.stop is Stop.UNBOUNDED:
             return Outcome(iterations=iterations, trouble=self._why_unbounded())
-        if not converged and answer.multipliers:
+        if answer.stop in (Stop.INFEASIBLE, Stop.STALLED) and answer.multipliers:
             last = answer.multipliers[-1]
             ray = (np.zeros(2), last / (np.abs(last[1:]).max(initial=0) or 1.0))
             if self.check(ray).value == math.inf:
@@ -238,9 +249,12 @@ class QuadraticRelaxed(Relaxed):
         if weight == 0:
             proved = bound > 0 or within(*self._box) > 0
             return Bound(math.inf if proved else None, reason="The ray proves nothing.")
+        # Deriving a box is slow, so in a large problem it is only done where nothing else works.
+        derive = bound == -math.inf or self.form.size <= _QUICKLY_ENCLOSED
         if not self._close(bound, guess):
-            bound = max(bound, within(*self._box))
-        if not self._close(bound, guess) and not np.isfinite(self._box).all():
+            base = self.form.base
+            bound = max(bound, within(*self._box) if derive else within(base.lower, base.upper))
+        if derive and not self._close(bound, guess) and not np.isfinite(self._box).all():
             # Points above a level obey any bound below it, and the others may lie in a box.
             level = float(guess + abs(guess) + self.scale)
             bound = max(bound, min(level, within(*enclose(self._outer, level))))
