@@ -186,7 +186,7 @@ class _System:
             if block.vectors is not None:
                 lengths[span] = lengths[span].max()
             for row, bend in block.bends.items():  # about the slope where it is active
-                steepest = (-np.diag(bend) * self.column_scales**2).max()
+                steepest = (-np.diag(bend) * self.column_scales**2).max(initial=0)
                 lengths[span][row] += np.sqrt(steepest * abs(block.rows[row, 0])) or steepest
         self.row_scales = 1 / np.where(lengths > 0, lengths, 1)
 

@@ -52,6 +52,7 @@ def test_only_the_enhanced_relaxation_uses_convexity_on_the_null_space(examples)
         "variable x, y; minimize x - y; subject to x + y >= 1",
         "variable x, y; minimize -x^2; subject to x^2 - y^2 <= 1",
         "variable x, y; minimize x^2 + y",
+        "variable x; minimize x; subject to 2*x^2 - x + 2 >= 0",
     ],
 )
 def test_an_unbounded_problem_has_no_bound(text):
@@ -171,3 +172,18 @@ def test_a_certificate_of_the_wrong_shape_is_refused():
     for arrays in ((), (np.ones(2), np.ones(3)), (np.full(2, 0.5), np.ones(relaxed.rows.count))):
         with pytest.raises(mn.InputError, match="does not fit"):
             relaxed.check(arrays)
+
+
+def test_a_problem_whose_equalities_leave_no_freedom():
+    problem = parse("variable x; minimize x^2; subject to 2*x == 1, x^2 <= 3")
+    assert problem.solve(mn.enhanced_sdp()).bound == pytest.approx(0.25)
+
+
+def test_a_pair_energy_that_is_convex_only_at_fixed_mass():
+    problem = parse(
+        "domain x in torus(1); measure rho; minimize interaction(rho, cos(2*pi*x) - 5);"
+        "discretize grid(points = 8)"
+    )
+    plain, enhanced = (problem.solve(m, mn.first_moments()) for m in (mn.shor(), mn.enhanced_sdp()))
+    assert enhanced.status == "optimal" and enhanced.bound == pytest.approx(-2.5)
+    assert plain.bound < -3

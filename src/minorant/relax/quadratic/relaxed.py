@@ -158,19 +158,19 @@ class QuadraticRelaxed(Relaxed):
         cheapest = costs[costs > 0].min(initial=np.inf)
         return reach / np.sqrt(np.clip(costs / cheapest, 1, 1e8))
 
-    def _why_unbounded(self) -> str:
+    def _why_unbounded(self, verb: str = "is") -> str:
         reduced = len(self.program.subspace.free) < self.form.size
         where = " on the null space of the linear equalities" if reduced else ""
         if self.program.convex_objective and not self.program.inexactness:
-            return "The relaxation is unbounded, and so is the problem, which is convex."
+            return f"The relaxation {verb} unbounded, and with it the problem, which is convex."
         remedy = 'Give the unknowns limits on both sides, or try "relax moment".'
         if not self._enhanced:
             enhanced = Program(self.rows, Subspace.of(self.rows), self.rows.cones)
             if len(enhanced.subspace.free) < self.form.size and not enhanced.falls_freely:
                 remedy = 'Try "relax enhanced_sdp", which also lifts the linear equalities.'
         return (
-            f"The relaxation is unbounded: {self.program.inexactness}{where}, and no constraint "
-            f"limits the lifted products enough. {remedy}"
+            f"The relaxation {verb} unbounded: {self.program.inexactness}{where}, and no "
+            f"constraint limits the lifted products enough. {remedy}"
         )
 
     def _outcome(self, answer: Answer) -> Outcome:
@@ -197,11 +197,16 @@ class QuadraticRelaxed(Relaxed):
         assert checked is not None
         self._checked, spread = checked, self._spread(answer)
         # Solvers also "converge" on an unbounded relaxation, but only with enormous moments.
-        trusted = converged and max(np.abs(answer.z).max(initial=0), *spread.ravel(), 0) < 1e4
+        moderate = np.abs(np.append(answer.z, spread)).max(initial=0) < 1e4
+        # One that is unbounded along a curve but along no ray makes them stall instead.
+        stalled = answer.stop is Stop.STALLED and self.program.inexactness
+        if best == -math.inf and answer.stop is not Stop.TIME and (stalled or not moderate):
+            trouble = self._why_unbounded("appears to be")
+            return Outcome(iterations=iterations, trouble=trouble)
         return QuadraticOutcome(
             certificate=checked[0],
             point=self.program.subspace.point(answer.z),
-            estimate=answer.value - 1e-7 * abs(answer.value) if trusted else None,
+            estimate=answer.value - 1e-7 * abs(answer.value) if converged and moderate else None,
             iterations=iterations,
             trouble=trouble,
             spread=spread,
