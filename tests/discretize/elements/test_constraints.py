@@ -33,7 +33,7 @@ def test_string_over_an_obstacle(method):
     ids=str,
 )
 def test_slope_limit_gives_the_distance_to_the_boundary(domain, method):
-    lines = "maximize integral(u)", "subject to dot(grad(u), grad(u)) <= 1"
+    lines = "maximize integral(u)", "subject to norm(grad(u)) <= 1"
     result = problem(domain, "field u", *lines, "boundary u = 0 where x^2 == 1").solve(method)
     assert result.status == "optimal"
     assert result["u"].values == pytest.approx(1 - np.abs(result["u"].points[:, 0]), abs=1e-5)
