@@ -142,7 +142,7 @@ def _coarser(fine: ElementProblem) -> Coarser | None:
     boxed = isinstance(fine.problem.domain, Box)
     if not boxed or counts is None or len(mesh.cells) <= 1.5 * _COARSEST[mesh.dimension]:
         return None
-    factor = 8 if mesh.dimension == 1 else 2
+    factor = 16 if mesh.dimension == 1 else 2
     least = _COARSEST[1] if mesh.dimension == 1 else 1
     halved = tuple(max(least, -(-int(count) // factor)) for count in np.atleast_1d(counts))
     try:

@@ -7,13 +7,17 @@ from typing import Any
 
 import numpy as np
 import sympy
+from numpy.polynomial.polynomial import polyder
 
 from minorant.arrays import Booleans, Floats
+from minorant.jit import kernel
+from minorant.model.expansion import expand
 from minorant.model.interpolation import Interpolant, Samples
 from minorant.model.numeric import evaluate
 from minorant.model.ranges.gradients import Range, enclosure
 
 _SLACK = 1e-13  # by which rounding may miss an equality
+_SHORT = 8  # the degree up to which expanding V costs a solver no digits that matter
 _WIDTH = sympy.Dummy("width", positive=True)
 
 
@@ -140,7 +144,7 @@ class Potential:
         if not node.has(*self.positions):
             return node
         if isinstance(node, sympy.Expr) and not node.has(self.variable):
-            return self._coefficients.setdefault(node, sympy.Dummy(real=True))
+            return self._coefficients.setdefault(node, _coefficient(len(self._coefficients)))
         return node.func(*map(self._hoisted, node.args))
 
     @functools.cached_property
@@ -160,17 +164,52 @@ class Potential:
 
     def derivative(self, order: int, values: Floats, width: float) -> Floats:
         """The first or second derivative in u, with each kink rounded over about `width`."""
+        if self._series is not None:
+            return _horner(self._series[order - 1], values)
         known = self.data | {self.variable: values, _WIDTH: width}
         return evaluate(_derivatives(self.expression, self.variable, _WIDTH)[order], known)
 
     @functools.cached_property
+    def _series(self) -> list[Floats] | None:
+        """The coefficients (powers, positions or 1) of two derivatives of a short polynomial."""
+        if self.degree is None or self.degree > _SHORT:
+            return None
+        terms = expand(self.expression, [self.variable])
+        rows = [
+            evaluate(terms.get((0,) * k, sympy.S.Zero), self.data) for k in range(self.degree + 1)
+        ]
+        series = np.reshape(rows, (len(rows), -1))
+        return [np.ascontiguousarray(polyder(series, order)) for order in (1, 2)]
+
+    @functools.cached_property
     def kinked(self) -> bool:
-        return _derivatives(self.expression, self.variable, _WIDTH)[0].has(_WIDTH)
+        return self.degree is None and _derivatives(self.expression, self.variable, _WIDTH)[0].has(
+            _WIDTH
+        )
 
     @functools.cached_property
     def degree(self) -> int | None:
         """The degree in u, if V is a polynomial in it."""
         return degree_in(self.expression, (self.variable,))
+
+
+@functools.cache
+def _coefficient(number: int) -> sympy.Symbol:
+    """The same symbols serve every mesh, so that V is differentiated once."""
+    return sympy.Dummy(f"c{number}", real=True)
+
+
+@kernel
+def _horner(series: Floats, values: Floats) -> Floats:
+    result = np.zeros(len(values))
+    for row in series[::-1]:
+        if len(row) == 1:
+            for k in range(len(values)):
+                result[k] = result[k] * values[k] + row[0]
+        else:
+            for k in range(len(values)):
+                result[k] = result[k] * values[k] + row[k]
+    return result
 
 
 def degree_in(node: sympy.Basic, symbols: tuple[sympy.Basic, ...]) -> int | None:

@@ -21,6 +21,8 @@ from minorant.relax.young.envelope import REACH, Envelope, Proximal
 from minorant.relax.young.system import Solver, System
 from minorant.solvers.settings import Settings
 
+_BOLD = 12
+_LEAP = 0.1  # the longest whole step, in units of the field's size
 _FAR = 1e9  # in units of the field's size
 
 
@@ -122,7 +124,7 @@ class Bregman:
                 break
             moved = float(np.abs(step).max())
             values = state.values - step * min(1.0, self._stride(state.values) / (moved + 1e-300))
-            if not np.isfinite(form.potential(form.value_map @ values)).all():
+            if not self._defined(form.value_map @ values):
                 break
             state = dataclasses.replace(
                 state,
@@ -144,9 +146,11 @@ class Bregman:
         form, damping, before = self.form, 1e-2, np.inf
         last, stiffest = state.iterations + limit, 1e7 * self.start(state.values).stiffness
         mismatch, narrowest = 1e-2, 0.1 * tolerance * self.size
+        bold = form.dimension == 1 and bool(form.potential.degree) and not form.density.constraints
         for _ in range(60):
             goal = max(0.03 * min(mismatch, 1e-2), 0.1 * tolerance)
-            now, steps, damping, settled = self._minimize(state, goal, damping, last)
+            now, steps, damping, settled = self._minimize(state, goal, damping, last, bold)
+            bold = bold and settled and steps <= _BOLD
             mismatch = max(
                 float(np.abs(now.proximal.stresses - state.stresses).max()) / self.slope,
                 float(np.abs((now.reactions - state.reactions) / self._grip).max()) / self.size,
@@ -174,10 +178,11 @@ class Bregman:
         return state
 
     def _minimize(
-        self, state: State, goal: float, damping: float, last: int
+        self, state: State, goal: float, damping: float, last: int, bold: bool
     ) -> tuple[_Trial, int, float, bool]:
         """Damped Newton steps in u, with d eliminated by its proximal map."""
         now, allowed = self._trial(state.values, state), min(30, last - state.iterations)
+        first, cautious = now, False
         for steps in range(1, allowed + 1):
             solve = self._newton_matrix(now, state, damping)
             if solve is None or not np.isfinite(step := -solve(now.gradient)).all():
@@ -186,7 +191,15 @@ class Bregman:
                 _root_mean_square(self.form.slopes(step)) / self.slope,
                 float(np.abs(step).max()) / self.size,
             )
-            now, share = self._search(now, step, state)
+            # Whole steps find the cells that change phase all at once, where a line search stops
+            # at each. They need not converge, so they get a few tries only.
+            if bold := bold and steps <= _BOLD and np.abs(step).max() <= _LEAP * self.size:
+                now, share = self._trial(now.values + step, state), 1.0
+            elif first is not now and not cautious:
+                now, cautious = min(first, now, key=_imbalance), True
+                continue
+            else:
+                (now, share), cautious = self._search(now, step, state), True
             damping = damping / 5 if share > 0.7 else damping * (3 if share < 0.2 else 1)
             damping = float(np.clip(damping, 1e-12, 1.0))
             if size <= goal or share == 0:
@@ -214,7 +227,7 @@ class Bregman:
         for _ in range(20):
             trial = self._trial(now.values + share * step, state)
             slope = float(trial.gradient @ step)
-            if not (self.form.potential.degree or np.isfinite(self._energy(trial))):
+            if not self._defined(trial.samples):
                 slope = np.nan
             if 0.5 * first <= slope <= -0.1 * first or (slope < 0 and high is None):
                 return trial, share
@@ -227,8 +240,13 @@ class Bregman:
             share = low[0] + (high[0] - low[0]) * min(max(secant, 0.2), 0.9)
         return best, low[0]
 
-    def _energy(self, trial: _Trial) -> float:
-        return float(self.form.potential(trial.samples).sum())
+    def _defined(self, samples: Floats) -> bool:
+        potential = self.form.potential
+        return potential.degree is not None or bool(np.isfinite(potential(samples)).all())
+
+
+def _imbalance(trial: _Trial) -> float:
+    return float(np.linalg.norm(trial.gradient))
 
 
 def _root_mean_square(array: Floats) -> float:

@@ -15,6 +15,7 @@ from minorant.relax.young.paths import best_path
 from minorant.solvers.settings import Settings
 
 _TOLERANCE = 1e-9
+_LOCAL_TOLERANCE = 1e-6  # enough for eight digits of the energy, where no bound needs the stresses
 _ROUGH = 1e-3
 _RIVALS = 3
 _WELLS = 4
@@ -63,8 +64,16 @@ def wells(form: GradientForm) -> tuple[Floats, float]:
     return found, size * (size > 1e-5 * max(1.0, np.abs(marks).max(initial=0)))
 
 
-def search(form: GradientForm, envelope: Envelope, convex: bool, settings: Settings) -> Found:
-    """One start serves if V is convex."""
+def search(
+    form: GradientForm,
+    envelope: Envelope,
+    convex: bool,
+    settings: Settings,
+    tolerance: float | None = None,
+) -> Found:
+    """One start serves if V is convex. `tolerance` is on the relative mismatch of the slopes."""
+    tolerance = tolerance or (_TOLERANCE if convex else _LOCAL_TOLERANCE)
+    rough = max(_ROUGH, tolerance)
     with np.errstate(all="ignore"):
         ladder: list[Coarser] = []
         while coarser := (ladder[-1].form if ladder else form).coarser():
@@ -78,12 +87,12 @@ def search(form: GradientForm, envelope: Envelope, convex: bool, settings: Setti
             ladder[::-1], [*(c.form for c in ladder[-2::-1]), form], strict=False
         ):
             progress.report(f"descending on {len(finer.cells):,} cells")
-            states = _contenders(solver, [solver.finish(s, 1e-5, 80) for s in states], 2e-3)
+            states = _contenders(solver, [solver.finish(s, rough, 40) for s in states], 2e-3)
             solver = Bregman(finer, envelope, size, settings)
             states = [_prolonged(solver, step, state) for state in states]
         if len(states) > 1:
-            states = _contenders(solver, [solver.finish(s, 1e-5, 80) for s in states], 0.0)
-        point, state = _converge(solver, states[0])
+            states = _contenders(solver, [solver.finish(s, rough / 100, 80) for s in states], 0.0)
+        point, state = _converge(solver, states[0], tolerance)
         return Found(point, state, solver, starts)
 
 
@@ -108,7 +117,7 @@ def _survey(solver: Bregman, levels: Floats, convex: bool) -> tuple[list[State],
             if not margin or path.min() < low or path.max() > high:
                 paths.append(solver.start(path))
     # A sweep could leave a narrow valley, so the paths go straight to the Newton steps.
-    rivals = [solver.finish(state, 1e-4, 60) for state in (*paths, best)]
+    rivals = [solver.finish(state, _ROUGH, 40) for state in (*paths, best)]
     return _contenders(solver, rivals, 2e-3), len(states) + len(paths)
 
 
@@ -173,11 +182,11 @@ def _prolonged(solver: Bregman, coarser: Coarser, state: State) -> State:
     return solver.sweep(fresh, 10, 1e-4)
 
 
-def _converge(solver: Bregman, state: State) -> tuple[Floats | None, State]:
+def _converge(solver: Bregman, state: State, tolerance: float) -> tuple[Floats | None, State]:
     """Finish on the final mesh, refining the envelope where that is needed."""
     form = solver.form
     rough = type(solver.envelope).refined is not Envelope.refined
-    state = solver.finish(state, 1e-4 if rough else _TOLERANCE, 60 if rough else 400)
+    state = solver.finish(state, 1e-4 if rough else tolerance, 60 if rough else 400)
     while solver.settings.remaining and not state.ran_away:
         if not (finer := solver.envelope.refined(form.slopes(state.values))):
             break
