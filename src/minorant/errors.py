@@ -1,8 +1,11 @@
 """The project's errors. Each names the place, the cause and the remedy."""
 
 import difflib
+import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+
+_DERIVATIVE = re.compile(r"Derivative\((\w+)\([^()]*\), (?:\(([^()]*)\)|([^()]*))\)")
 
 
 @dataclass(frozen=True)
@@ -60,5 +63,6 @@ def did_you_mean(word: str, known: Iterable[str]) -> str:
 
 def brief(thing: object, width: int = 60) -> str:
     """An expression as a message quotes it."""
-    text = str(thing).replace("**", "^")
+    text = str(thing).replace("**", "^").replace("Abs(", "abs(")
+    text = _DERIVATIVE.sub(r"diff(\1, \2\3)", text)
     return text if len(text) <= width else text[: width - 3] + "..."

@@ -68,7 +68,9 @@ class Expander:
             }
         raise NotApplicable(
             f"a polynomial in the unknowns is needed, but found {brief(node)}",
-            "Replace it by a polynomial, such as its series.",
+            "Fix the denominator by a constraint, or name the quotient with a variable."
+            if node.is_Pow and node.exp.is_Integer
+            else "Replace it by a polynomial, such as its series.",
             about=node,
         )
 

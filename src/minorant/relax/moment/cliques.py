@@ -6,6 +6,7 @@ from networkx.algorithms.approximation import treewidth_min_degree, treewidth_mi
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from minorant import memory
 from minorant.arrays import Integers, groups, ranges
 from minorant.forms.polynomial import PolynomialForm
 from minorant.forms.polynomials import incidence
@@ -30,10 +31,12 @@ def find_cliques(form: PolynomialForm, sparsity: str) -> Integers:
         elements, others = incidence(form.elements, form.size), sparse.vstack(sets, format="csr")
         uncovered = np.diff(covering(others, elements).indptr) == 0
         members = sparse.vstack([elements, others[uncovered]], format="csr")
-    members = _maximal(members)
     if sparsity == "chordal" or (sparsity == "terms" and form.elements is None):
-        members = chordal_cliques(members.T @ members)
-    return as_rows(members)
+        links = members.T @ members
+        if links.nnz == form.size**2:  # every pair interacts
+            return np.arange(form.size)[None]
+        return as_rows(chordal_cliques(links))
+    return as_rows(_maximal(members))
 
 
 def covering(sets: sparse.csr_array, cliques: sparse.csr_array) -> sparse.csr_array:
@@ -42,6 +45,9 @@ def covering(sets: sparse.csr_array, cliques: sparse.csr_array) -> sparse.csr_ar
     filled, holders = np.flatnonzero(sizes), np.diff(by_variable.indptr).astype(np.int64)
     keys = holders[sets.indices] * sets.shape[1] + sets.indices
     rarest = np.minimum.reduceat(keys, sets.indptr[filled]) % max(sets.shape[1], 1)
+    widths = sizes[filled] + np.diff(cliques.indptr).max(initial=0)
+    pairing = 40.0 * float(holders[rarest] @ widths)
+    memory.require(pairing, "finding which unknowns interact", "Use fewer unknowns.")
     rows = filled.repeat(holders[rarest])
     columns = by_variable.indices[ranges(by_variable.indptr[rarest], holders[rarest])]
     held = sets[rows].multiply(cliques[columns]).sum(axis=1) == sizes[rows]
