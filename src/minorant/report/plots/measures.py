@@ -81,7 +81,8 @@ def paint_measure(result: "Result", figure: Figure) -> None:
     (_measure_on_line, _measure_in_plane, _measure_in_space)[dimension - 1](first, scene)
     if scene.parts:
         draw = _autocorrelation_on_line if dimension == 1 else _autocorrelation_in_plane
-        draw(figure.add_subplot(1, 3, 2), scene, scene.parts[0])
+        w_plus = np.where(scene.parts[0] > 1e-8 * scene.energy.scale, scene.parts[0], 0)
+        draw(figure.add_subplot(1, 3, 2), scene, w_plus)
         _decomposition(figure.add_subplot(1, 3, 3), scene, scene.parts, result.sense)
 
 
@@ -97,9 +98,11 @@ def _masses_on_line(axes: Axes, scene: _Scene, masses: Floats, centred: bool, la
 
 
 def _beside(axes: Axes, x: Floats, values: Floats, label: str) -> Axes:
-    axes.set_ylim(bottom=0)
+    axes.set_ylim(0, 1.15 * axes.get_ylim()[1])  # room for the legend
     twin = axes.twinx()
     twin.plot(x, values, color="C3", linewidth=1.2)
+    low, high = twin.get_ylim()
+    twin.set_ylim(low, high + 0.15 * (high - low))
     twin.set_ylabel(label, color="C3")
     return twin
 
@@ -119,7 +122,7 @@ def _autocorrelation_on_line(axes: Axes, scene: _Scene, w_plus: Floats) -> None:
         axes.plot(places, heights, "kx", markersize=size, label="relaxed")
     _beside(axes, scene.ticks(0, True), np.fft.fftshift(w_plus), "W+").set_ylim(bottom=0)
     axes.set(xlabel="displacement", title="autocorrelation against W+")
-    axes.legend(loc="upper right", fontsize=8)
+    axes.legend(loc="upper right", fontsize=8, ncols=2)
 
 
 def _image(
