@@ -10,7 +10,7 @@ from harness import EXAMPLES, isolated, print_machine, print_table, timed
 import minorant as mn
 from minorant.forms.pair_energy import PairEnergyForm
 
-CAP, LONGEST, START_UP = 80, 35.0, 10.0
+CAP, LONGEST, START_UP = 70, 30.0, 25.0
 CASES = {
     "Morse, 800": ("morse", 800),
     "Morse, 4,096": ("morse", 4096),

@@ -14,7 +14,7 @@ from minorant.forms.polynomial import Inequalities, PolynomialForm
 from minorant.forms.polynomials import Polynomials
 from minorant.model.potential import Potential
 
-_POLYNOMIAL_POINTS = 1000
+_POLYNOMIAL_POINTS = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -97,7 +97,7 @@ def _polynomial_form(form: PairEnergyForm) -> PolynomialForm:
     if size > _POLYNOMIAL_POINTS:
         raise TooLarge(
             f"a pair energy on {size:,} points is too dense to treat as a polynomial",
-            f'Use "relax autocorrelation", or far fewer than {_POLYNOMIAL_POINTS} points.',
+            f'Use "relax autocorrelation", or at most {_POLYNOMIAL_POINTS} points.',
         )
     first, second = np.triu_indices(size)
     indices = np.unravel_index(each, form.shape)
@@ -107,5 +107,5 @@ def _polynomial_form(form: PairEnergyForm) -> PolynomialForm:
     terms = np.append(each, -1)[:, None]
     total = Polynomials.from_terms(size, 1, 0, terms, np.append(np.ones(size), -1.0))
     masses = Polynomials.from_terms(size, size, each, each[:, None], 1.0)
-    polynomial = PolynomialForm.of(objective, [total], [Inequalities(1, masses)])
+    polynomial = PolynomialForm.of(objective, [total], [Inequalities(1, masses)], each[None])
     return polynomial.within(np.zeros(size), np.ones(size))
