@@ -39,8 +39,8 @@ def peer(name, points, solver, seconds):
     problem = read(name, points)
     form = mn.grid(points=points).discretize(problem).form(PairEnergyForm)
     program = mn.autocorrelation().relax(form).cvxpy
-    data, chain, inverse = program.get_problem_data(solver)
     options = {"time_limit": seconds}
+    data, chain, inverse = program.get_problem_data(solver, solver_opts=options)
     taken, raw = timed(lambda: chain.solve_via_data(program, data, False, False, options))
     solution = chain.invert(raw, inverse)
     return taken, solution.opt_val if solution.status == cp.OPTIMAL else None
