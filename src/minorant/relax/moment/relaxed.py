@@ -84,6 +84,7 @@ class MomentRelaxed(Relaxed):
             planned = splitting.by_terms(planned, method.closure, method.steps)
         self._bounded = bool(np.isfinite(self.box[1] - self.box[0]).all())
         self.assembled = blocks.assemble(planned) if self._bounded else splitting.pruned(planned)
+        self._previous: float | None = None  # the bound one order below
         self._checked: tuple[Certificate, Bound] | None = None
 
     def _estimate(self, order: int) -> cost.Cost:
@@ -265,16 +266,19 @@ class MomentRelaxed(Relaxed):
 
     def stronger(self, settings: Settings) -> "MomentRelaxed | None":
         order, timed = self.order + 1, settings.time_limit is not None
-        budget = settings.remaining * _FLOPS_PER_SECOND if timed else _AUTO_FLOPS
-        risen = order - max(1, math.ceil(self.form.degree / 2))
-        if (
-            not self._automatic
-            or risen > _AUTO_RISES * (1 + timed)
-            or self._estimate(order).flops > budget
-        ):
+        bound = self._checked[1].value if self._checked else None
+        idle = None not in (bound, self._previous) and math.isclose(
+            bound or 0, self._previous or 0, rel_tol=1e-6, abs_tol=1e-9 * self.scale
+        )
+        budget = _AUTO_FLOPS / (30 if idle else 1)
+        budget = settings.remaining * _FLOPS_PER_SECOND if timed else budget
+        allowed = max(1, math.ceil(self.form.degree / 2)) + _AUTO_RISES * (1 + timed)
+        if not self._automatic or order > allowed or self._estimate(order).flops > budget:
             return None
         method = dataclasses.replace(self.method, order=order)
         try:
-            return MomentRelaxed(method, self.form, self.cliques, True, self.scaling)
+            following = MomentRelaxed(method, self.form, self.cliques, True, self.scaling)
         except TooLarge:
             return None
+        following._previous = bound
+        return following
