@@ -50,13 +50,14 @@ def solve_on_cluster(
 def _connected(address: str) -> Iterator[Any]:
     try:
         from distributed import Client
-        from distributed.comm import normalize_address
+        from distributed.comm import resolve_address
     except ImportError:
         raise InputError(
             "a scheduler needs Dask", 'Install it with: pip install "minorant[dask]".'
         ) from None
     try:
-        client = Client(normalize_address(address), timeout=_CONNECT_SECONDS, set_as_default=False)
+        resolve_address(address)  # a client that fails on a malformed one hangs when it is freed
+        client = Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, ValueError, RuntimeError, OverflowError, ImportError) as error:
         raise InputError(
             f'cannot reach a Dask scheduler at "{address}": {brief(error, 120)}',
