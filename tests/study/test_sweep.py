@@ -212,6 +212,7 @@ def test_workers_have_one_thread_and_a_crash_costs_only_its_point(monkeypatch, t
     assert "ended with status 3" in swept[1]["reason"]
 
 
+@pytest.mark.slow
 def test_a_method_from_a_notebook_goes_with_the_job(monkeypatch):
     @dataclasses.dataclass(frozen=True)
     class Seven(extend.Recovery):
@@ -228,7 +229,7 @@ def test_a_method_from_a_notebook_goes_with_the_job(monkeypatch):
 
 
 @posix
-@pytest.mark.parametrize("stop", ["SIGKILL", "SIGINT"])
+@pytest.mark.parametrize("stop", ["SIGKILL", pytest.param("SIGINT", marks=pytest.mark.slow)])
 def test_a_stopped_command_leaves_no_worker_and_resumes(minorant, file, table, solved, stop):
     arguments = ["sweep", file, "--vary", "p=1:100:100", "--output", table, "--workers", "1"]
     command = [sys.executable, "-m", "minorant", *arguments]

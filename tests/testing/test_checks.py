@@ -20,6 +20,7 @@ def test_built_in_relaxations_pass(kind):
     assert len(check_relaxation(kind)) >= 2
 
 
+@pytest.mark.slow
 def test_the_known_values_are_reached_and_not_beaten():
     for case in known_cases(np.random.default_rng(0)):
         if case.continuum is None and "random" not in case.name:
