@@ -166,7 +166,7 @@ class Potential:
         """The first or second derivative in u, with each kink rounded over about `width`."""
         if self._series is not None:
             return _horner(self._series[order - 1], values)
-        known = self.data | {self.variable: values, _WIDTH: width}
+        known: dict[Any, Any] = {**self.data, self.variable: values, _WIDTH: width}
         return evaluate(_derivatives(self.expression, self.variable, _WIDTH)[order], known)
 
     @functools.cached_property
