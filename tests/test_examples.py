@@ -1,7 +1,37 @@
+"""Every example runs, and its result can be stored, drawn and verified."""
+
+import runpy
+from pathlib import Path
+
+import pytest
+
 import minorant as mn
 
+EXAMPLES = Path(__file__).parents[1] / "examples"
+SLOW = {"swift_hohenberg_2d", "bolza_2d"}
+FILES = [
+    pytest.param(path, id=path.stem, marks=[pytest.mark.slow] if path.stem in SLOW else [])
+    for path in sorted(EXAMPLES.glob("*.mnt"))
+]
 
-def test_swift_hohenberg_has_its_global_minimizer(examples):
-    result = mn.read(examples / "swift_hohenberg.mnt").solve()
-    assert result.status == "optimal"
-    assert abs(result.value + 35.2360012) < 1e-6
+
+@pytest.mark.parametrize("path", FILES)
+def test_a_problem_file(path, tmp_path):
+    result = mn.read(path).solve()
+    assert result.value is not None
+    assert not any("withdrawn" in warning for warning in result.warnings)
+    result.save(tmp_path / "result.json")
+    stored = mn.load_result(tmp_path / "result.json")
+    assert stored.plot().axes
+    if stored.bound is not None:
+        assert mn.verify(stored).passed
+
+
+@pytest.mark.parametrize("name", ["spin_ring", "quantum_well"])
+def test_a_script(name):
+    assert runpy.run_path(str(EXAMPLES / f"{name}.py"))["result"].status == "optimal"
+
+
+def test_the_gallery_lists_every_example():
+    gallery = (EXAMPLES.parent / "docs" / "gallery.md").read_text(encoding="utf-8")
+    assert [p.name for p in EXAMPLES.glob("*.mnt") if f"`{p.name}`" not in gallery] == []

@@ -74,7 +74,7 @@ def test_the_problem_file_is_never_overwritten(minorant, tmp_path):
 
 def test_inspect_and_list(minorant, examples):
     stages = minorant("inspect", examples / "two_well.mnt").stdout
-    assert all(phrase in stages for phrase in ("361 free", "648 cliques", "10,084 unknowns", "MB"))
+    assert all(phrase in stages for phrase in ("361 free", "cliques: 648", "10,084 unknowns", "MB"))
     listed = json.loads(minorant("list", "--json").stdout)
     assert {"builtin", "clarabel", "scs"} <= set(listed["solvers"])
     assert "order" in next(m for m in listed["relax"] if m["name"] == "moment")["options"]

@@ -104,7 +104,7 @@ class MomentRelaxed(Relaxed):
         return external.moment_form(self.program).problem
 
     def describe(self) -> str:
-        size = f"{len(self.cliques):,} cliques of up to {self.cliques.shape[1]:,} unknowns"
+        size = f"cliques: {len(self.cliques):,} of size up to {self.cliques.shape[1]:,}"
         return f"{size}; {self.program.describe()}"
 
     def memory(self) -> float:
