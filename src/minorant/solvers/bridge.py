@@ -18,7 +18,7 @@ from cvxpy.constraints.psd import SvecPSD
 from cvxpy.reductions.solvers import defines
 
 from minorant import progress
-from minorant.errors import InputError, did_you_mean
+from minorant.errors import InputError, Location, did_you_mean
 from minorant.solvers.interior import Stop
 from minorant.solvers.settings import BUILTIN, Settings
 
@@ -50,6 +50,11 @@ class Report:
     iterations: int | None
 
 
+def _refusal(cause: str, remedy: str) -> InputError:
+    """The fault is in the choice of solver, not at any place in the problem."""
+    return InputError(cause, remedy, Location("<solver>"))
+
+
 def installed() -> list[str]:
     return [name.lower() for name in defines.INSTALLED_CONIC_SOLVERS]
 
@@ -60,10 +65,10 @@ def require_solver(name: str, own: Sequence[str] = (BUILTIN,)) -> None:
     if name in known:
         return
     if name == "mosek":
-        raise InputError("MOSEK is not installed", _NO_MOSEK)
+        raise _refusal("MOSEK is not installed", _NO_MOSEK)
     fault = "is not installed" if name.upper() in defines.SOLVER_MAP_CONIC else "is unknown here"
     remedy = f"{did_you_mean(name, known)}Choose from {', '.join(known)}."
-    raise InputError(f'the solver "{name}" {fault}', remedy)
+    raise _refusal(f'the solver "{name}" {fault}', remedy)
 
 
 def takes_batches(name: str) -> bool:
@@ -90,7 +95,7 @@ def solve(
                 name, canon_backend=cp.SCIPY_CANON_BACKEND, solver_opts=chosen
             )
         except cp.SolverError:
-            raise InputError(
+            raise _refusal(
                 f"the solver {name} cannot take this kind of convex program",
                 "Use builtin, clarabel or scs.",
             ) from None
@@ -114,7 +119,7 @@ def _time_options(name: str, settings: Settings) -> dict[str, Any]:
     if name == "MOSEK":
         return {"mosek_params": {"MSK_DPAR_OPTIMIZER_MAX_TIME": seconds}}
     if name not in _TIME_LIMITS:
-        raise InputError(f"the solver {name} takes no time limit", "Leave the limit out.")
+        raise _refusal(f"the solver {name} takes no time limit", "Leave the limit out.")
     return {_TIME_LIMITS[name]: seconds}
 
 
@@ -125,7 +130,7 @@ def _call(chain: Any, problem: cp.Problem, data: Any, options: dict[str, Any]) -
         raise
     except BaseException as error:  # Clarabel's panics do not derive from Exception
         if type(error).__module__.startswith("mosek") and "licen" in str(error).lower():
-            raise InputError(
+            raise _refusal(
                 "MOSEK has no valid licence",
                 'Put one in "~/mosek/mosek.lic", or leave --solver out to use the built-in solver.',
             ) from None
