@@ -133,8 +133,3 @@ def test_the_automatic_order_keeps_its_best_bound_when_memory_ends(examples, mon
 def test_what_cannot_fit_is_refused_before_it_is_built(examples):
     with pytest.raises(mn.TooLarge, match=r"two_well.mnt.*memory.*Lower the order"):
         mn.read(examples / "two_well.mnt").compile(mn.moment(order=2, sparsity="dense"))
-
-
-def test_a_large_dense_problem_is_refused_while_its_cliques_are_found(examples):
-    with pytest.raises(mn.TooLarge, match="memory"):
-        mn.read(examples / "morse.mnt").compile(mn.moment())

@@ -100,3 +100,12 @@ def test_the_best_ordering_gives_the_published_clique_size(examples):
 def test_term_options_need_term_sparsity():
     with pytest.raises(mn.InputError, match="sparsity = terms"):
         mn.moment(steps=2)
+
+
+def test_a_dense_problem_is_not_paired_term_by_term(monkeypatch):
+    pairs = np.column_stack(np.triu_indices(400))
+    form = PolynomialForm.of(Polynomials.from_terms(400, 1, 0, pairs, 1.0))
+    monkeypatch.setattr("minorant.memory.available", lambda: 1e9)
+    assert cliques.find_cliques(form, "chordal").shape == (1, 400)
+    with pytest.raises(mn.TooLarge, match="memory"):
+        cliques.find_cliques(form, "elements")
