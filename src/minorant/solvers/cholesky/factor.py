@@ -34,10 +34,10 @@ class Factor:
         self._cells = [blas.new_cell() for _ in range(team.size)]
         count = len(tree.position)
         self._work = np.zeros((team.size, count))
-        self._owner = np.empty(len(tree.parent), dtype=np.int64)
+        owner = np.empty(len(tree.parent), dtype=np.int64)
         for number, part in enumerate(self._parts):
-            self._owner[part] = number
-        self._owned = [self._owner[tree.front_at] == part for part in range(team.size)]
+            owner[part] = number
+        self._owned = [1.0 * (owner[tree.front_at] == part) for part in range(team.size + 1)]
         self._diagonal = tree.column + np.arange(count) - tree.first[tree.front_at]
         self._unknowns = tree.position[: equalities.shape[1]]
         self._rows = tree.position[equalities.shape[1] :]
@@ -106,7 +106,7 @@ class Factor:
 
         # Going up, each thread has its own copy, since all of them add to the rows at the top.
         shares = self._team.run(lambda part: run(part, x * self._owned[part], False))
-        x = sum(shares, x * ~np.any(self._owned, axis=0))
+        x = sum(shares, x * self._owned[-1])
         run(-1, run(-1, x, False), True)
         self._team.run(lambda part: run(part, x, True))
         return x[self.tree.position]

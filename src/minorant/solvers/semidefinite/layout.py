@@ -112,7 +112,8 @@ class Layout:
             )
         self.length = ends["offset"]
         joined = {name: np.concatenate([np.arange(0), *parts]) for name, parts in tables.items()}
-        joined["values"] = aligned(joined["values"])
+        values, joined["values"] = joined["values"], blank(len(joined["values"]))
+        joined["values"][:] = values
         order = np.argsort(np.concatenate(keys), kind="stable")
         cost = np.concatenate(costs)[order]
         share = (np.cumsum(cost) - cost / 2) * threads // max(cost.sum(), 1)
@@ -129,12 +130,11 @@ class Layout:
         return tuple(unpacked)
 
 
-def aligned(values: Floats) -> Floats:
-    """A copy that starts on a cache line, so that no vector straddles two."""
-    room = np.empty(len(values) + LANES)
+def blank(length: int) -> Floats:
+    """Zeros that start on a cache line, so that no vector straddles two."""
+    room = np.zeros(length + LANES)
     start = -room.ctypes.data // 8 % LANES
-    room[start : start + len(values)] = values
-    return room[start : start + len(values)]
+    return room[start : start + length]
 
 
 def _families(number: int, batch: Batch, unknowns: int) -> list[_Family]:

@@ -12,7 +12,7 @@ from minorant.solvers.cholesky.tree import Tree
 from minorant.solvers.interior import State
 from minorant.solvers.lanes import LANES
 from minorant.solvers.semidefinite import kernels
-from minorant.solvers.semidefinite.layout import Layout, aligned, targets
+from minorant.solvers.semidefinite.layout import Layout, blank, targets
 from minorant.solvers.semidefinite.program import Iterate, Program
 from minorant.solvers.team import Team
 
@@ -47,10 +47,8 @@ class BlockSystem:
         self.factorization = Factor(tree, self._equalities[:, 1:], team, len(self._shared))
         self._order = int(self._chunks.side @ self._chunks.active)
         room = LANES * int(max(self._chunks.side.max() ** 2, self._chunks.size.max()))
-        self._work = [aligned(np.zeros(4 * room)).reshape(4, room) for _ in self._parts]
-        self._x, self._z, self._w, self._dx, self._dz = (
-            aligned(np.zeros(layout.length)) for _ in range(5)
-        )
+        self._work = [blank(4 * room).reshape(4, room) for _ in self._parts]
+        self._x, self._z, self._w, self._dx, self._dz = (blank(layout.length) for _ in range(5))
         kernels.add_identity(self._chunks, _START[0], self._x)
         kernels.add_identity(self._chunks, _START[1], self._z)
         self.y = np.append(1.0, np.zeros(len(self._cost) - 1))
@@ -188,7 +186,7 @@ class BlockSystem:
 
     def advance(self, direction: Direction, primal: float, dual: float) -> None:
         # X is replaced, not changed, so that a snapshot can keep the old one at no cost.
-        old, self._x = self._x, aligned(self._x)
+        old, self._x = self._x, blank(len(self._x))
 
         def run(part: int) -> None:
             kernels.move(self._chunks, self._parts[part], old, self._dx, dual, self._x)
