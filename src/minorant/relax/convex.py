@@ -86,8 +86,7 @@ class ConvexProgram(Relaxed):
                 memory.require(program.clarabel_bytes, "Clarabel", "Use smaller blocks, or scs.")
             problem, point, duals = program.stated(bridge.takes_batches(solver))
         report = bridge.solve(problem, solver, settings)
-        trouble = "" if report.stop is Stop.CONVERGED else f"The solver {report.stop.value}."
-        outcome = Outcome(iterations=report.iterations, trouble=trouble)
+        outcome = Outcome(iterations=report.iterations, trouble=report.stop.trouble)
         found: dict[str, Any] = {}
         infeasible = report.stop is Stop.INFEASIBLE
         if infeasible:

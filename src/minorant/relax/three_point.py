@@ -27,7 +27,7 @@ from minorant.findings import Findings
 from minorant.forms.pair_energy import PairEnergyForm
 from minorant.methods import register
 from minorant.relax.autocorrelation.certificate import cosine_sum, require_count
-from minorant.relax.autocorrelation.method import Autocorrelation, PairOutcome, trouble
+from minorant.relax.autocorrelation.method import Autocorrelation, PairOutcome
 from minorant.relax.base import Bound, Certificate, Outcome, Relaxation, Relaxed
 from minorant.solvers import triples
 from minorant.solvers.settings import BUILTIN, Settings
@@ -105,7 +105,7 @@ class ThreePointRelaxed(Relaxed):
             certificate=(np.sqrt(self.scale) * found.factor, *first.certificate),
             displacements=displacements if displacements.any() else first.displacements,
             iterations=found.steps,
-            trouble=trouble(found.stop),
+            trouble=found.stop.trouble,
         )
 
     def _through_cvxpy(self, costs: Floats, settings: Settings) -> triples.Found:

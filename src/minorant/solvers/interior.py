@@ -25,6 +25,11 @@ class Stop(Enum):
     INFEASIBLE = "found the relaxation infeasible"
     UNBOUNDED = "found the relaxation unbounded"
 
+    @property
+    def trouble(self) -> str:
+        """That sentence, for anything but convergence."""
+        return "" if self is Stop.CONVERGED else f"The solver {self.value}."
+
 
 @dataclass(frozen=True)
 class State:

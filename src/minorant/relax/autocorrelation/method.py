@@ -30,7 +30,6 @@ from minorant.relax.autocorrelation.certificate import (
 from minorant.relax.autocorrelation.continuum import ContinuumBound, continuum_bound, lowered
 from minorant.relax.base import Bound, Certificate, Outcome, Relaxation, Relaxed
 from minorant.solvers.cosine import builtin
-from minorant.solvers.interior import Stop
 from minorant.solvers.settings import BUILTIN, Settings
 
 if TYPE_CHECKING:
@@ -74,10 +73,6 @@ class AutocorrelationDetails:
     decomposition: Decomposition
     autocorrelation: Floats | None
     continuum_reason: str | None
-
-
-def trouble(stop: Stop) -> str:
-    return "" if stop is Stop.CONVERGED else f"The solver {stop.value}."
 
 
 class AutocorrelationRelaxed(Relaxed):
@@ -131,13 +126,13 @@ class AutocorrelationRelaxed(Relaxed):
             stop, iterations = report.stop, report.iterations or 0
             multipliers = program.constraints[0].dual_value
             if not report.has_iterate or multipliers is None:
-                return PairOutcome(certificate=(np.zeros(orbits.shape),), trouble=trouble(stop))
+                return PairOutcome(certificate=(np.zeros(orbits.shape),), trouble=stop.trouble)
             masses = np.maximum(program.variables()[0].value, 0)
         return PairOutcome(
             certificate=(cleaned(self.form, scale * orbits.spread(multipliers)),),
             displacements=orbits.spread(masses),
             iterations=iterations,
-            trouble=trouble(stop),
+            trouble=stop.trouble,
         )
 
     def check(self, certificate: Certificate) -> Bound:

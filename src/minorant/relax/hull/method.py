@@ -89,13 +89,13 @@ class RelaxedChain(Relaxed):
             found = LinearProgram(self.form).solve(settings)
             if isinstance(found, Stop):  # zero slopes still prove a bound
                 flat = np.zeros(self.pairs)
-                return Outcome(certificate=(flat,), trouble=f"The solver {found.value}.")
+                return Outcome(certificate=(flat,), trouble=found.trouble)
             run = found
         return Outcome(
             certificate=(run.subgradient,),
             point=run.phases,
             iterations=run.iterations,
-            trouble="" if run.stop is Stop.CONVERGED else f"The solver {run.stop.value}.",
+            trouble=run.stop.trouble,
         )
 
     def check(self, certificate: Certificate) -> Bound:

@@ -175,7 +175,7 @@ class QuadraticRelaxed(Relaxed):
 
     def _outcome(self, answer: Answer) -> Outcome:
         converged, iterations = answer.stop is Stop.CONVERGED, answer.iterations
-        trouble = "" if converged else f"The solver {answer.stop.value}."
+        trouble = answer.stop.trouble
         if answer.stop is Stop.UNBOUNDED:
             return Outcome(iterations=iterations, trouble=self._why_unbounded())
         if answer.stop in (Stop.INFEASIBLE, Stop.STALLED) and answer.multipliers:

@@ -154,7 +154,7 @@ class YoungRelaxed(Relaxed):
         form, found = self.form, self._convex_search(settings)
         program = measure_program(found.solver, found.state.values)
         report = bridge.solve(program.problem, settings.solver, settings)
-        trouble = "" if report.stop is Stop.CONVERGED else f"The solver {report.stop.value}."
+        trouble = report.stop.trouble
         if not report.has_iterate or report.stop in (Stop.INFEASIBLE, Stop.UNBOUNDED):
             return self._outcome(found, self._forces(found), trouble)
         values = np.where(form.free, program.values.value, form.fixed)

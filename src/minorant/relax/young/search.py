@@ -12,6 +12,7 @@ from minorant.forms.gradient import Coarser, GradientForm
 from minorant.relax.young.bregman import Bregman, State
 from minorant.relax.young.envelope import Envelope, LineEnvelope
 from minorant.relax.young.paths import best_path
+from minorant.solvers.interior import Stop
 from minorant.solvers.settings import Settings
 
 _TOLERANCE = 1e-9
@@ -35,13 +36,13 @@ class Found:
         if self.state.ran_away:
             return "The energy keeps falling as the field grows, so the problem may be unbounded."
         if not self.solver.settings.remaining:
-            return "The solver reached the time limit."
+            return Stop.TIME.trouble
         if self.point is None:
             return (
                 "No field of finite energy was found that meets the constraints and the boundary "
                 "values; there may be none."
             )
-        return "" if self.state.converged else "The solver stopped short of its tolerance."
+        return "" if self.state.converged else Stop.STALLED.trouble
 
 
 def wells(form: GradientForm) -> tuple[Floats, float]:
