@@ -25,6 +25,7 @@ from minorant import memory
 from minorant.arrays import EPSILON, Floats
 from minorant.errors import InputError
 from minorant.forms.enclosure import times
+from minorant.relax import checking
 from minorant.relax.base import Bound, Certificate, Outcome, Relaxation, Relaxed
 from minorant.relax.moment.certificate import semidefinite
 from minorant.solvers.cones import ROUNDINGS, ConeProgram, Cones, cone_program
@@ -113,11 +114,9 @@ class ConvexProgram(Relaxed):
     def check(self, certificate: Certificate) -> Bound:
         if (program := self._program) is None:
             return Bound(None, reason="Exponential and power cones cannot be checked.")
-        shapes = [(1,), *(cones.shape for cones in program.cones)]
-        if [np.shape(array) for array in certificate] != shapes or certificate[0][0] not in (0, 1):
-            raise InputError("the certificate does not fit this relaxation", "Solve again.")
-        if not all(np.abs(array).max(initial=0) < 1e140 for array in certificate):
-            return Bound(None, reason="The solver's dual is not finite.")
+        checking.require_weighted(certificate, [(1,), *(cones.shape for cones in program.cones)])
+        if not checking.all_below(certificate, 1e140):
+            return checking.NOT_FINITE
         lower, upper = program.box()
         if (lower > upper).any():
             return Bound(math.inf)
@@ -127,7 +126,7 @@ class ConvexProgram(Relaxed):
         if bound == -math.inf:
             return Bound(None, reason=_NO_BOX)
         if weight == 0:
-            return Bound(math.inf) if bound > 0 else Bound(None, reason="The ray proves nothing.")
+            return checking.from_ray(bound > 0)
         return Bound(bound)
 
 

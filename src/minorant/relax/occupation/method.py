@@ -20,6 +20,7 @@ from minorant.errors import InputError, TooLarge
 from minorant.findings import Findings
 from minorant.forms.integral import IntegralForm
 from minorant.methods import counts, option, register, whole
+from minorant.relax import checking
 from minorant.relax.base import Bound, Certificate, Outcome, Relaxation, Relaxed
 from minorant.relax.occupation import assembly, certificate
 from minorant.relax.occupation.axes import Axis
@@ -146,16 +147,13 @@ class OccupationRelaxed(Relaxed):
     def check(self, arrays: Certificate) -> Bound:
         wanted: list[tuple[int, ...]] = [(1,), (self.program.equalities.shape[0],)]
         wanted += [(len(batch), batch.side, batch.side) for batch in self.program.batches]
-        if [array.shape for array in arrays] != wanted or arrays[0][0] not in (0, 1):
-            raise InputError(
-                "the certificate does not fit this relaxation", "Solve the problem again."
-            )
-        if not all((np.abs(array) < 1e140).all() for array in arrays):
-            return Bound(None, reason="The solver's dual is not finite.")
+        checking.require_weighted(arrays, wanted)
+        if not checking.all_below(arrays, 1e140):
+            return checking.NOT_FINITE
         (weight,), multipliers, *duals = arrays
         bound = certificate.lower_bound(self.assembled, weight, multipliers, duals)
         if weight == 0:
-            return Bound(math.inf if bound > 0 else None, reason="The ray proves nothing.")
+            return checking.from_ray(bound > 0)
         if bound == -math.inf:
             reason = (
                 "The certificate cannot be checked while the field or its gradient is unlimited."

@@ -10,12 +10,13 @@ import numpy as np
 
 from minorant import memory
 from minorant.arrays import Floats
-from minorant.errors import InputError, TooLarge
+from minorant.errors import TooLarge
 from minorant.findings import Findings
 from minorant.forms.enclosure import enclose
 from minorant.forms.polynomial import Inequalities, PolynomialForm
 from minorant.forms.quadratic import QuadraticForm, holds
-from minorant.relax.base import Bound, Certificate, Outcome, Relaxation, Relaxed
+from minorant.relax import checking
+from minorant.relax.base import Bound, Certificate, Outcome, Relaxation
 from minorant.relax.quadratic import builtin
 from minorant.relax.quadratic.certificate import Lagrangian
 from minorant.relax.quadratic.program import Answer, Program
@@ -49,7 +50,7 @@ class QuadraticOutcome(Outcome):
     spread: Floats
 
 
-class QuadraticRelaxed(Relaxed):
+class QuadraticRelaxed(checking.CheckedOnce):
     """A certificate is ((weight, guess), multipliers), with a multiplier for each of `Rows`.
 
     The objective's weight is 1 for a bound and 0 for a proof of infeasibility. The guess at the
@@ -80,7 +81,6 @@ class QuadraticRelaxed(Relaxed):
         degrees = (monomials >= 0).sum(axis=1)
         sizes, slopes = np.abs(coefficients[degrees > 0]), np.abs(coefficients[degrees == 1])
         self.scale = float(max(sizes.min(), 1e-5 * sizes.max(), *slopes)) if sizes.size else 1.0
-        self._checked: tuple[Certificate, Bound] | None = None
 
     @property
     def _lifts(self) -> bool:
@@ -224,19 +224,10 @@ class QuadraticRelaxed(Relaxed):
             :, ::-1
         ]
 
-    def check(self, certificate: Certificate) -> Bound:
-        if self._checked is None or self._checked[0] is not certificate:
-            self._checked = certificate, self._check(certificate)
-        return self._checked[1]
-
     def _check(self, arrays: Certificate) -> Bound:
-        shapes = [np.shape(array) for array in arrays]
-        if shapes != [(2,), (self.rows.count,)] or arrays[0][0] not in (0, 1):
-            raise InputError(
-                "the certificate does not fit this relaxation", "Solve the problem again."
-            )
-        if not all((np.abs(array) < 1e100).all() for array in arrays):
-            return Bound(None, reason="The solver's dual is not finite.")
+        checking.require_weighted(arrays, [(2,), (self.rows.count,)])
+        if not checking.all_below(arrays, 1e100):
+            return checking.NOT_FINITE
         (weight, guess), multipliers = arrays
         subspace = self.program.subspace
         # Products below this size could underflow, which the rounding estimates do not cover.
@@ -252,8 +243,7 @@ class QuadraticRelaxed(Relaxed):
 
         bound = lagrangian.least()
         if weight == 0:
-            proved = bound > 0 or within(*self._box) > 0
-            return Bound(math.inf if proved else None, reason="The ray proves nothing.")
+            return checking.from_ray(bound > 0 or within(*self._box) > 0)
         # Deriving a box is slow, so in a large problem it is only done where nothing else works.
         derive = bound == -math.inf or self.form.size <= _QUICKLY_ENCLOSED
         if not self._close(bound, guess):

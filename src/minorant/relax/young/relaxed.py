@@ -12,7 +12,8 @@ from minorant import progress
 from minorant.arrays import Floats
 from minorant.errors import InputError
 from minorant.forms.gradient import GradientForm
-from minorant.relax.base import Bound, Certificate, Outcome, Relaxed
+from minorant.relax import checking
+from minorant.relax.base import Bound, Certificate, Outcome
 from minorant.relax.young import certificate, duals
 from minorant.relax.young.envelope import Envelope
 from minorant.relax.young.search import Found, feasible_point, search, wells
@@ -35,7 +36,7 @@ class YoungOutcome(Outcome):
     found: Found
 
 
-class YoungRelaxed(Relaxed):
+class YoungRelaxed(checking.CheckedOnce):
     """A certificate is (stresses, forces, one atom for each cell, the field's samples).
 
     Stresses alone are a proof of infeasibility.
@@ -43,7 +44,6 @@ class YoungRelaxed(Relaxed):
 
     def __init__(self, method: "Young", form: GradientForm, envelope: Envelope) -> None:
         self.method, self.form, self.envelope = method, form, envelope
-        self._checked: tuple[Certificate, Bound] | None = None
         limits = form.lower, form.upper
         self._contradictory = bool(
             (np.fmax(limits[0], form.fixed) > np.fmin(limits[1], form.fixed)).any()
@@ -173,26 +173,18 @@ class YoungRelaxed(Relaxed):
             return self._outcome(found, self._forces(found), trouble)
         return self._outcome(found, program.samples.dual_value / form.weights, trouble)
 
-    def check(self, certificate: Certificate) -> Bound:
-        if self._checked is None or self._checked[0] is not certificate:
-            self._checked = certificate, self._check(certificate)
-        return self._checked[1]
-
     def _check(self, arrays: Certificate) -> Bound:
         form = self.form
         if self._contradictory:
             return Bound(math.inf)
         wanted = [(len(form.cells), form.dimension), form.weights.shape] * 2
-        if [array.shape for array in arrays] not in (wanted, wanted[:1]):
-            raise InputError(
-                "the certificate does not fit this relaxation", "Solve the problem again."
-            )
-        if not all((np.abs(array) < 1e100).all() for array in arrays):
-            return Bound(None, reason="The solver's dual is not finite.")
+        if checking.shapes(arrays) not in (wanted, wanted[:1]):
+            raise checking.misfit()
+        if not checking.all_below(arrays, 1e100):
+            return checking.NOT_FINITE
         with np.errstate(all="ignore"):
             if len(arrays) == 1:
-                empty = certificate.proves_infeasible(form, arrays[0])
-                return Bound(math.inf if empty else None, reason="The ray proves nothing.")
+                return checking.from_ray(certificate.proves_infeasible(form, arrays[0]))
             bound = certificate.lower_bound(form, self.convex, self.scale, *arrays)
         if bound > -math.inf:
             return Bound(bound)
