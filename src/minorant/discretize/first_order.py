@@ -6,8 +6,8 @@ from minorant.discretize import algebra
 from minorant.discretize.elements.lagrange import Lagrange
 from minorant.discretize.elements.problem import ElementProblem
 from minorant.errors import NotApplicable, brief
-from minorant.forms.density import degree_in
 from minorant.model.constraints import Constraint, Equality, Inequality
+from minorant.model.degrees import degree_in
 from minorant.model.expansion import expand
 from minorant.model.jets import Jet, jet, with_jets
 from minorant.model.unknowns import Field

@@ -11,9 +11,10 @@ from minorant.arrays import Floats
 from minorant.discretize import first_order
 from minorant.discretize.elements.problem import ElementProblem
 from minorant.errors import InputError, NotApplicable, brief
-from minorant.forms.density import Density, Potential, degree_in
+from minorant.forms.density import Density, Potential
 from minorant.forms.form import conversion
 from minorant.forms.gradient import Coarser, GradientForm
+from minorant.model.degrees import degree_in
 from minorant.model.domains import Box
 from minorant.model.expansion import expand
 from minorant.model.jets import Jet, jet

@@ -11,6 +11,7 @@ from numpy.polynomial.polynomial import polyder
 
 from minorant.arrays import Booleans, Floats
 from minorant.jit import kernel
+from minorant.model.degrees import degree_in
 from minorant.model.expansion import expand
 from minorant.model.interpolation import Interpolant, Samples
 from minorant.model.numeric import evaluate
@@ -210,23 +211,6 @@ def _horner(series: Floats, values: Floats) -> Floats:
             for k in range(len(values)):
                 result[k] = result[k] * values[k] + row[k]
     return result
-
-
-def degree_in(node: sympy.Basic, symbols: tuple[sympy.Basic, ...]) -> int | None:
-    """The total degree as written, or None for what is no polynomial. Nothing is expanded."""
-    if not node.has(*symbols):
-        return 0
-    if node in symbols:
-        return 1
-    if node.is_Pow and node.exp.is_Integer and node.exp > 0:
-        inner = degree_in(node.base, symbols)
-        return inner and inner * int(node.exp)
-    if not (node.is_Add or node.is_Mul):
-        return None
-    degrees = [d for part in node.args if (d := degree_in(part, symbols)) is not None]
-    if len(degrees) < len(node.args):
-        return None
-    return max(degrees) if node.is_Add else sum(degrees)
 
 
 @functools.lru_cache(maxsize=16)

@@ -21,6 +21,7 @@ from minorant.forms.polynomial import PolynomialForm
 from minorant.forms.polynomials import incidence
 from minorant.model.constraints import Constraint, Equality
 from minorant.model.declaration import Declaration
+from minorant.model.degrees import partial_degree
 from minorant.model.expansion import expand
 from minorant.model.functionals import Functional, Integral
 from minorant.model.jets import Jet, jets_in, with_jets
@@ -32,6 +33,7 @@ if TYPE_CHECKING:
 
 #: Degrees added to the quadrature for a coefficient that is not polynomial in position.
 EXTRA_DEGREE = 8
+_EXACT_POWER = 100  # the highest power of position that the quadrature is made exact for
 _WIDENINGS = 4
 
 
@@ -111,7 +113,7 @@ class ElementProblem(Discretized):
         jets, variables, degree = jets_in(integrand), self.problem.variables, 0
         spare = [self.space.degree - jet.order for jet in jets] + [0] * len(variables)
         for monomial, coefficient in expand(integrand, [*jets, *variables]).items():
-            own, other = _degree_in_position(coefficient, self.problem.domain.coordinates)
+            own, other = partial_degree(coefficient, self.problem.domain.coordinates, _EXACT_POWER)
             degree = max(degree, sum(spare[factor] for factor in monomial) + own + extra * other)
         reference, weights = self.space.quadrature(degree)
         return reference, np.outer(self.space.mesh.volumes, weights)
@@ -228,21 +230,3 @@ class ElementProblem(Discretized):
             "The objective keeps improving as the field grows, so the problem may be unbounded. "
             "To bound it within a limit, give bound = ... to the discretization."
         )
-
-
-def _degree_in_position(
-    coefficient: sympy.Expr, coordinates: tuple[sympy.Symbol, ...]
-) -> tuple[int, bool]:
-    """The total degree of the polynomial factors, and whether there are others."""
-    if not coefficient.has(*coordinates):
-        return 0, False
-    if coefficient.is_Symbol:
-        return 1, False
-    if coefficient.is_Add or coefficient.is_Mul:
-        parts = (_degree_in_position(part, coordinates) for part in coefficient.args)
-        degrees, others = zip(*parts, strict=True)
-        return max(degrees) if coefficient.is_Add else sum(degrees), any(others)
-    if coefficient.is_Pow and coefficient.exp.is_Integer and 0 < coefficient.exp <= 100:
-        degree, other = _degree_in_position(coefficient.base, coordinates)
-        return int(coefficient.exp) * degree, other
-    return 0, True

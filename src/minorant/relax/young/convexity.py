@@ -5,7 +5,7 @@ from collections.abc import Mapping
 import numpy as np
 import sympy
 
-from minorant.forms.density import degree_in
+from minorant.model.degrees import degree_in
 from minorant.model.interpolation import Interpolant
 from minorant.model.ranges.gradients import Range, enclosure
 

@@ -10,9 +10,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from minorant.forms.density import Density, degree_in
+from minorant.forms.density import Density
 from minorant.forms.gradient import GradientForm
 from minorant.methods import register
+from minorant.model.degrees import degree_in
 from minorant.relax.base import Relaxation, Relaxed
 from minorant.relax.young.envelope import Envelope, require_minorant
 from minorant.relax.young.planar import envelope_of
