@@ -15,7 +15,7 @@ from minorant.arrays import Floats, Integers
 from minorant.errors import InputError, NotApplicable, brief
 from minorant.forms.polynomial import Inequalities, PolynomialForm, from_dictionaries
 from minorant.forms.polynomials import Polynomials
-from minorant.model.constraints import Constraint, Inequality
+from minorant.model.constraints import Constraint, side_of
 from minorant.model.declaration import Declaration
 from minorant.model.expansion import Expander
 from minorant.model.functionals import Functional
@@ -63,9 +63,9 @@ def polynomial_form(
     total = rows.size
     parts = [(c, pointwise(c)) for c in problem.constraints if c.pointwise]
     # Slicing once for each side, not for each constraint, keeps thousands of them quick.
-    sides = np.array([-1, *(_side(c) for c in overall for _ in c.entries)])
+    sides = np.array([-1, *(side_of(c) for c in overall for _ in c.entries)])
     by_side = [(side, rows[np.flatnonzero(sides == side)]) for side in np.unique(sides[1:])]
-    by_side += [(_side(constraint), entries) for constraint, entries in parts]
+    by_side += [(side_of(constraint), entries) for constraint, entries in parts]
     if kinds is not None:
         kinds = np.append(kinds, kinds.max(initial=0) + 1 + np.arange(total - size))
     form = PolynomialForm.of(
@@ -82,11 +82,6 @@ def polynomial_form(
 def require_moderate(*parts: Polynomials) -> None:
     if not all((np.abs(part.coefficients.data) < 1e100).all() for part in parts):
         raise InputError("a coefficient is larger than the limit of 1e100", "Rescale the problem.")
-
-
-def _side(constraint: Constraint) -> int:
-    """The side of an inequality's matrix, or 0 for an equality."""
-    return constraint.side if isinstance(constraint, Inequality) else 0
 
 
 def _substituted(

@@ -44,6 +44,11 @@ class Inequality(Constraint):
         return round(len(self.entries) ** 0.5)
 
 
+def side_of(constraint: Constraint) -> int:
+    """The side of an inequality's matrix, or 0 for an equality."""
+    return constraint.side if isinstance(constraint, Inequality) else 0
+
+
 @word
 def psd(matrix: Any) -> Inequality:
     """Require a symmetric or Hermitian matrix, given as a list of rows, to be semidefinite."""

@@ -11,17 +11,13 @@ import numpy as np
 
 from minorant.discretize.algebra import functionals_in
 from minorant.errors import brief
-from minorant.model.constraints import Constraint, Inequality
+from minorant.model.constraints import side_of
 from minorant.model.declaration import Declaration
 from minorant.model.expansion import Expander
 from minorant.model.functionals import Functional
 from minorant.proof import balls
 from minorant.proof.balls import ONE, Unprovable
 from minorant.proof.polynomials import Exact, ExactProblem, Term
-
-
-def side_of(constraint: Constraint) -> int:
-    return constraint.side if isinstance(constraint, Inequality) else 0
 
 
 def _refuse(term: Functional) -> NoReturn:

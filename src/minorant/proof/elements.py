@@ -21,13 +21,13 @@ from minorant.discretize.elements.lagrange import LagrangeSpace
 from minorant.discretize.elements.problem import ElementProblem
 from minorant.errors import InputError, brief
 from minorant.forms.polynomials import multiplied, padded
-from minorant.model.constraints import Constraint, Equality
+from minorant.model.constraints import Constraint, Equality, side_of
 from minorant.model.domains import Box, Torus
 from minorant.model.expansion import expand
 from minorant.model.functionals import Functional
 from minorant.model.jets import jets_in, with_jets
 from minorant.proof import balls, bezier
-from minorant.proof.algebra import exact_problem, side_of
+from minorant.proof.algebra import exact_problem
 from minorant.proof.balls import ONE, ZERO, Numbers, Unprovable
 from minorant.proof.polynomials import Exact, ExactProblem, Term, at_least, within
 
