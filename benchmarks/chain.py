@@ -10,7 +10,7 @@ from harness import EXAMPLES, isolated, print_machine, print_table, timed
 
 import minorant as mn
 from minorant.forms.chain.coupling import Coupling
-from minorant.model.chains import fraction
+from minorant.model.expressions import fraction
 
 GOLDEN = (sympy.sqrt(5) - 1) / 2
 CURVATURE = 0.6

@@ -33,6 +33,7 @@ from minorant.forms.polynomial import PolynomialForm
 from minorant.model.constraints import Equality, Inequality
 from minorant.model.domains import Box
 from minorant.model.expansion import expand
+from minorant.model.expressions import fraction
 from minorant.model.jets import jet
 from minorant.model.ranges.gradients import Range, decide, enclosure
 
@@ -49,7 +50,7 @@ def integral_form(discretized: ElementProblem) -> IntegralForm:
     variables = (*domain.coordinates, *map(jet, problem.fields), *slopes)
     integrand, offset = first_order.as_integral(discretized, problem.sign * problem.objective)
     objective = _polynomial(integrand, variables)
-    limits: list[Limits] = [(_exact(low), _exact(high)) for low, high in domain.sides]
+    limits: list[Limits] = [(fraction(low), fraction(high)) for low, high in domain.sides]
     limits += [(None, None)] * (len(variables) - domain.dimension)
     constraints, integrals, unused, curved = [], [], [], False
     for constraint in problem.constraints:
@@ -59,7 +60,7 @@ def integral_form(discretized: ElementProblem) -> IntegralForm:
             inner, rest = first_order.as_integral(discretized, constraint.entries[0])
             equality = isinstance(constraint, Equality)
             integrals.append(
-                IntegralConstraint(_polynomial(inner, variables), _exact(rest), equality)
+                IntegralConstraint(_polynomial(inner, variables), fraction(rest), equality)
             )
         else:
             for entry in first_order.nonnegative_parts(constraint):
@@ -88,7 +89,7 @@ def integral_form(discretized: ElementProblem) -> IntegralForm:
         dimension=domain.dimension,
         fields=len(problem.fields),
         integrand=objective,
-        offset=_exact(offset),
+        offset=fraction(offset),
         limits=tuple(limits),
         constraints=tuple(constraints),
         integrals=tuple(integrals),
@@ -108,12 +109,6 @@ def _mesh_form(discretized: ElementProblem) -> GradientForm | PolynomialForm:
     return form.within(-limit, limit)
 
 
-def _exact(number: sympy.Expr) -> Fraction:
-    """A rational as it is, and any other number to far more digits than a float holds."""
-    rational = number if number.is_Rational else sympy.Rational(number.evalf(60))
-    return Fraction(int(rational.p), int(rational.q))
-
-
 def _polynomial(expression: sympy.Expr, variables: tuple[sympy.Symbol, ...]) -> Polynomial:
     try:
         terms = expand(expression, variables)
@@ -124,7 +119,7 @@ def _polynomial(expression: sympy.Expr, variables: tuple[sympy.Symbol, ...]) -> 
             "Replace it by a polynomial.",
             about=error.about,
         ) from None
-    return {tuple(map(m.count, range(len(variables)))): _exact(c) for m, c in terms.items()}
+    return {tuple(map(m.count, range(len(variables)))): fraction(c) for m, c in terms.items()}
 
 
 def _everywhere(

@@ -12,7 +12,7 @@ import sympy
 
 from minorant.arrays import Floats
 from minorant.errors import InputError, brief
-from minorant.model.expressions import constant, positive_constant, scalar, sequence
+from minorant.model.expressions import constant, fraction, positive_constant, scalar, sequence
 from minorant.model.functionals import Functional
 from minorant.model.tables import read_table
 from minorant.model.unknowns import Chain
@@ -91,14 +91,6 @@ class Parabolas(sympy.Function):
 
     def _eval_derivative(self, symbol: sympy.Symbol) -> sympy.Expr:
         return sympy.Derivative(self, symbol, evaluate=False)
-
-
-def fraction(number: sympy.Expr) -> Fraction:
-    """A rational number exactly, and any other to 60 digits on both sides of the point."""
-    if not number.is_Rational:
-        digits = 60 + max(0, math.frexp(float(number))[1] // 3)
-        number = sympy.Rational(number.evalf(digits, maxn=2000))
-    return Fraction(number.p, number.q)
 
 
 def lowest_parabola(x: Any, curvature: float, centres: Floats, heights: Floats) -> Any:

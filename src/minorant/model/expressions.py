@@ -43,6 +43,14 @@ def constant(value: Any, what: str) -> sympy.Expr:
     raise InputError(f"{what} must be a finite real number, not {brief(number)}", "Write one.")
 
 
+def fraction(number: sympy.Expr) -> Fraction:
+    """A rational number exactly, and any other to 60 digits on both sides of the point."""
+    if not number.is_Rational:
+        digits = 60 + max(0, math.frexp(float(number))[1] // 3)
+        number = sympy.Rational(number.evalf(digits, maxn=2000))
+    return Fraction(number.p, number.q)
+
+
 def positive_constant(value: Any, what: str) -> sympy.Expr:
     number = constant(value, what)
     if not float(number) > 0:

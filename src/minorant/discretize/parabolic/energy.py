@@ -12,9 +12,10 @@ from dataclasses import dataclass
 import sympy
 
 from minorant.errors import NotApplicable, brief
-from minorant.model.chains import Next, PerParticle, fraction
+from minorant.model.chains import Next, PerParticle
 from minorant.model.declaration import Declaration
 from minorant.model.expansion import expand
+from minorant.model.expressions import fraction
 from minorant.model.functionals import Functional
 from minorant.model.unknowns import Chain
 

@@ -18,8 +18,9 @@ from minorant.forms.chain.coupling import Coupling
 from minorant.forms.chain.form import ChainForm
 from minorant.forms.form import Form
 from minorant.methods import option, register, whole
-from minorant.model.chains import Parabolas, fraction
+from minorant.model.chains import Parabolas
 from minorant.model.declaration import Declaration
+from minorant.model.expressions import fraction
 from minorant.model.numeric import evaluate
 from minorant.solution import ChainSolution, Solution
 

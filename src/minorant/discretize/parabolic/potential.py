@@ -7,7 +7,8 @@ import sympy
 
 from minorant.discretize.parabolic.energy import SHAPE
 from minorant.errors import NotApplicable, brief
-from minorant.model.chains import Parabolas, fraction
+from minorant.model.chains import Parabolas
+from minorant.model.expressions import fraction
 from minorant.model.unknowns import Chain
 
 

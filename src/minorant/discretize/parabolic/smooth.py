@@ -22,7 +22,7 @@ import sympy
 from minorant import limits
 from minorant.discretize.parabolic.potential import Potential, affine
 from minorant.errors import NotApplicable, brief
-from minorant.model.chains import fraction
+from minorant.model.expressions import fraction
 from minorant.model.unknowns import Chain
 
 _WAVES = (sympy.sin, sympy.cos, sympy.tan, sympy.cot)
