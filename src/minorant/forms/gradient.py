@@ -95,6 +95,16 @@ class GradientForm(Form):
             return None
         return np.argsort(self.corners.mean(axis=(1, 2)))
 
+    @property
+    def node_limits(self) -> tuple[Floats, Floats]:
+        """The least and the greatest value at each node. At a fixed node both are its value."""
+        lower, upper = (np.where(self.free, end, self.fixed) for end in (self.lower, self.upper))
+        return lower, upper
+
+    def clipped(self, values: Floats) -> Floats:
+        """The nearest nodal values that keep to the limits and the boundary values."""
+        return np.where(self.free, np.clip(values, self.lower, self.upper), self.fixed)
+
     def slopes(self, values: Floats) -> Floats:
         return (self.gradient_map @ values).reshape(-1, self.dimension)
 

@@ -69,7 +69,7 @@ class Bregman:
     def start(self, values: Floats) -> State:
         """A state whose stiffness is the ratio of the expected stresses to the expected slopes."""
         form = self.form
-        values = np.where(form.free, np.clip(values, form.lower, form.upper), form.fixed)
+        values = form.clipped(values)
         width = 0.05 * self.size
         samples = form.value_map @ values
         forces = [form.potential.derivative(1, samples + s * width, width) for s in (4, -4)]

@@ -27,8 +27,8 @@ _ACCURACY = 1e-9
 
 def field_range(form: GradientForm) -> Range:
     """An interval that holds every feasible value of the field."""
-    low = np.where(form.free, form.lower, form.fixed).min()
-    return Range(low, np.where(form.free, form.upper, form.fixed).max())
+    low, high = form.node_limits
+    return Range(low.min(), high.max())
 
 
 def has_convex_potential(form: GradientForm) -> bool:
@@ -98,7 +98,7 @@ def _linear_terms(form: GradientForm, stresses: Floats, forces: Range) -> tuple[
     terms = np.bincount(form.cells.ravel()) * (form.dimension + len(form.shares))
     doubt = EPSILON * (_DATA_ROUNDINGS + terms / 2) * sizes
     doubt += (form.weights * (forces.high - forces.low)) @ form.value_map
-    low, high = (np.where(form.free, limit, form.fixed) for limit in (form.lower, form.upper))
+    low, high = form.node_limits
     pressed = np.where(residual > 0, low, high)
     boxed = np.isfinite(high - low)
     # A distant limit would cost more than leaving a small residual to the slopes.

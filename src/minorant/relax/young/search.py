@@ -210,7 +210,7 @@ def _converge(solver: Bregman, state: State, tolerance: float) -> tuple[Floats |
 
 def feasible_point(form: GradientForm, envelope: Envelope, values: Floats) -> Floats | None:
     """Nodal values with their best measures, if that is feasible after a small repair."""
-    values = np.where(form.free, np.clip(values, form.lower, form.upper), form.fixed)
+    values = form.clipped(values)
     for _ in range(2):
         point = form.pack(values, envelope.measures(form.slopes(values)))
         if form.feasible(point) and np.isfinite(form.value(point)):
@@ -224,8 +224,7 @@ def feasible_point(form: GradientForm, envelope: Envelope, values: Floats) -> Fl
 def _within_slopes(form: GradientForm, values: Floats, least: float, most: float) -> Floats:
     """Nearby values on an interval that keep to the limits on the field and on its slope."""
     steps = np.diff(form.points[:, 0])
-    low = np.where(form.free, form.lower, form.fixed).tolist()
-    high = np.where(form.free, form.upper, form.fixed).tolist()
+    low, high = (limit.tolist() for limit in form.node_limits)
     for k in range(len(steps) - 1, -1, -1):  # from where the right end can still be reached
         low[k] = max(low[k], low[k + 1] - most * steps[k])
         high[k] = min(high[k], high[k + 1] - least * steps[k])
@@ -233,4 +232,4 @@ def _within_slopes(form: GradientForm, values: Floats, least: float, most: float
     for k, step in enumerate(steps, start=1):
         reached = min(max(values[k], result[-1] + least * step), result[-1] + most * step)
         result.append(min(max(reached, low[k]), high[k]))
-    return np.where(form.free, np.clip(result, form.lower, form.upper), form.fixed)
+    return form.clipped(np.array(result))
