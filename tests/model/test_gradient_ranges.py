@@ -4,8 +4,9 @@ import sympy
 
 import minorant as mn
 from minorant.model.numeric import evaluate
-from minorant.model.ranges.gradients import Range, enclosure
+from minorant.model.ranges.gradients import enclosure
 from minorant.model.ranges.growth import affine_below, growth
+from minorant.model.ranges.relative import Range
 
 p, q = sympy.symbols("p q", real=True)
 EXPRESSIONS = [

@@ -35,7 +35,8 @@ from minorant.model.domains import Box
 from minorant.model.expansion import expand
 from minorant.model.expressions import fraction
 from minorant.model.jets import jet
-from minorant.model.ranges.gradients import Range, decide, enclosure
+from minorant.model.ranges.gradients import decide, enclosure
+from minorant.model.ranges.relative import Range
 
 _PARTS = 8  # of a boundary edge, on each of which the interpolation error is enclosed
 
@@ -211,7 +212,7 @@ def _error(
 ) -> Floats:
     """For each edge, a bound on the distance from the declared values to their interpolant."""
     if along is None:
-        return (enclosure(declared, {})[0] - Range.at(values[:1])).size
+        return (enclosure(declared, {})[0] - Range.at(values[:1])).magnitude
     marks = np.linspace(knots[:-1], knots[1:], _PARTS + 1, axis=1)
     boxes = Range(marks[:, :-1].ravel(), marks[:, 1:].ravel())
     starts, heights = (Range.at(array[:-1].repeat(_PARTS)) for array in (knots, values))
@@ -223,7 +224,7 @@ def _error(
         middle = enclosure(declared, {along: centres})[0] - (heights + rate * (centres - starts))
         smooth = middle + (slopes[0] - rate) * (boxes - centres)
         rough = ranges - (heights + rate * (boxes - starts))
-    return np.minimum(smooth.size, rough.size).reshape(-1, _PARTS).max(axis=1)
+    return np.minimum(smooth.magnitude, rough.magnitude).reshape(-1, _PARTS).max(axis=1)
 
 
 def _starts(

@@ -15,7 +15,8 @@ from minorant.model.degrees import degree_in
 from minorant.model.expansion import expand
 from minorant.model.interpolation import Interpolant, Samples
 from minorant.model.numeric import evaluate
-from minorant.model.ranges.gradients import Range, enclosure
+from minorant.model.ranges.gradients import enclosure
+from minorant.model.ranges.relative import Range
 
 _SLACK = 1e-13  # by which rounding may miss an equality
 _SHORT = 8  # the degree up to which expanding V costs a solver no digits that matter

@@ -14,7 +14,7 @@ import sympy
 
 from minorant.model.interpolation import Interpolant
 from minorant.model.ranges import gradients
-from minorant.model.ranges.gradients import Range
+from minorant.model.ranges.relative import Range
 
 _MARGIN = 1e-14  # for the rounding of one operation
 _SERIES = 24  # exp(s) is at least this term of its series

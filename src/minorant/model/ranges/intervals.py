@@ -11,33 +11,25 @@ where it is undefined on a part, the result covers the rest. Call these under
 
 import functools
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import sympy
 
 from minorant.arrays import EPSILON
+from minorant.model.ranges.ends import Ends
 
 _LIBRARY = 9 * EPSILON
 _UNDERFLOW = 1e-300
 
 
-@dataclass(frozen=True, slots=True, eq=False)
-class Interval:
-    """All numbers from `low` to `high`, which are arrays that broadcast together."""
+class Interval(Ends):
+    """Intervals whose computed ends are moved outward by at least one step."""
 
-    low: Any
-    high: Any
+    __slots__ = ()
 
     def __add__(self, other: "Interval") -> "Interval":
         return outward(self.low + other.low, self.high + other.high)
-
-    def __neg__(self) -> "Interval":
-        return Interval(-self.high, -self.low)
-
-    def __sub__(self, other: "Interval") -> "Interval":
-        return self + -other
 
     def __mul__(self, other: "Interval") -> "Interval":
         if self is ONE or other is ONE:
@@ -47,16 +39,6 @@ class Interval:
         # These skip 0 * inf, for which the products beside it stand in.
         return outward(np.fmin(np.fmin(a, b), np.fmin(c, d)), np.fmax(np.fmax(a, b), np.fmax(c, d)))
 
-    def __abs__(self) -> "Interval":
-        return Interval(np.maximum(np.maximum(self.low, -self.high), 0.0), self.magnitude)
-
-    def __getitem__(self, index: Any) -> "Interval":
-        return Interval(self.low[index], self.high[index])
-
-    @property
-    def magnitude(self) -> Any:
-        return np.maximum(-self.low, self.high)
-
     @property
     def middle(self) -> Any:
         return self.low / 2 + self.high / 2
@@ -64,15 +46,6 @@ class Interval:
     @property
     def touches_zero(self) -> Any:
         return ~np.logical_or(self.low > 0, self.high < 0)
-
-    def hull(self, other: "Interval") -> "Interval":
-        return Interval(np.minimum(self.low, other.low), np.maximum(self.high, other.high))
-
-    def where(self, condition: Any, other: "Interval") -> "Interval":
-        """This interval where the condition holds, and the other elsewhere."""
-        return Interval(
-            np.where(condition, self.low, other.low), np.where(condition, self.high, other.high)
-        )
 
     def clipped(self, least: Any, most: Any = np.inf) -> "Interval":
         return Interval(np.maximum(self.low, least), np.minimum(self.high, most))

@@ -17,7 +17,8 @@ from scipy.sparse.csgraph import connected_components
 from minorant.arrays import EPSILON, Floats
 from minorant.forms.density import Density, Potential
 from minorant.forms.gradient import GradientForm
-from minorant.model.ranges.gradients import Range, enclosure
+from minorant.model.ranges.gradients import enclosure
+from minorant.model.ranges.relative import Range
 from minorant.relax.young import support
 from minorant.relax.young.convexity import is_convex
 
@@ -94,7 +95,9 @@ def _linear_terms(form: GradientForm, stresses: Floats, forces: Range) -> tuple[
     flux = (form.volumes[:, None] * stresses).ravel()
     middle = form.weights * (forces.low + forces.high) / 2
     residual = flux @ form.gradient_map + middle @ form.value_map
-    sizes = np.abs(flux) @ abs(form.gradient_map) + (form.weights * forces.size) @ form.value_map
+    sizes = (
+        np.abs(flux) @ abs(form.gradient_map) + (form.weights * forces.magnitude) @ form.value_map
+    )
     terms = np.bincount(form.cells.ravel()) * (form.dimension + len(form.shares))
     doubt = EPSILON * (_DATA_ROUNDINGS + terms / 2) * sizes
     doubt += (form.weights * (forces.high - forces.low)) @ form.value_map
@@ -133,7 +136,7 @@ def _absorptions(
 
 def _density_support(density: Density, tilts: Range, atoms: Floats, tolerance: float) -> Floats:
     if density.profile:
-        lengths = Range.rounded(np.hypot(*abs(tilts).low.T), np.hypot(*tilts.size.T), 4)
+        lengths = Range.rounded(np.hypot(*abs(tilts).low.T), np.hypot(*tilts.magnitude.T), 4)
         radii = np.hypot(*atoms.T)[:, None]
         return _density_support(density.profile, lengths[:, None], radii, tolerance)
     if len(density.variables) > 1 and density.summands:
@@ -145,7 +148,7 @@ def _density_support(density: Density, tilts: Range, atoms: Floats, tolerance: f
     # Rounding the tilts outward to a grid lets cells with nearly the same stress share one search.
     grid = np.exp2(np.floor(np.log2(tolerance / (np.abs(atoms).mean() + 1e-30))))
     coarse = Range(np.floor(tilts.low / grid) * grid, np.ceil(tilts.high / grid) * grid)
-    coarse = coarse.where(grid < 1e-6 * tilts.size.max(), tilts)
+    coarse = coarse.where(grid < 1e-6 * tilts.magnitude.max(), tilts)
     known = density(atoms) - (coarse * Range.at(atoms)).high.sum(axis=1)
     return support.least(density, coarse, np.fmin(known, np.inf), tolerance)
 

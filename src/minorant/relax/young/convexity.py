@@ -7,7 +7,8 @@ import sympy
 
 from minorant.model.degrees import degree_in
 from minorant.model.interpolation import Interpolant
-from minorant.model.ranges.gradients import Range, enclosure
+from minorant.model.ranges.gradients import enclosure
+from minorant.model.ranges.relative import Range
 
 _ROUGH = (sympy.Abs, sympy.Max, sympy.Min, sympy.Piecewise, sympy.floor, sympy.ceiling, sympy.sign)
 
@@ -44,7 +45,7 @@ def is_convex(node: sympy.Expr, u: sympy.Symbol, boxes: Mapping[sympy.Basic, Ran
     near = {**boxes, u: bounded}
     smooth = degree_in(node, (u,)) is not None or (
         not any(_may_be_singular(part, u, boxes) for part in sympy.preorder_traversal(node))
-        and np.isfinite(enclosure(node, near, (u,))[1].size).all()
+        and np.isfinite(enclosure(node, near, (u,))[1].magnitude).all()
     )
     return bool(smooth) and nonnegative(node.diff(u, 2))
 

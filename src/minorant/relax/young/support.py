@@ -13,8 +13,9 @@ import sympy
 
 from minorant.arrays import EPSILON, Floats
 from minorant.forms.density import Density
-from minorant.model.ranges.gradients import Range, enclosure
+from minorant.model.ranges.gradients import enclosure
 from minorant.model.ranges.growth import affine_below, growth
+from minorant.model.ranges.relative import Range
 
 Data = Mapping[sympy.Basic, Range]
 _CHUNK = 2048
@@ -121,7 +122,7 @@ def _near_field(
         np.minimum.at(known, queries, upper)
         slack = known[queries] - lower
         sizes = np.abs(centres).max(axis=1)[boxes]
-        noise = 64 * EPSILON * (np.abs(lower) + sizes * tilts.size.max(axis=1)[queries])
+        noise = 64 * EPSILON * (np.abs(lower) + sizes * tilts.magnitude.max(axis=1)[queries])
         open_ = (lower == -np.inf) | (slack > tolerance + noise)
         open_ &= (radius > 2.0**-48 * sizes) & (remaining > 0)
         if open_.sum() > (most := _PAIRS // len(offsets)):
@@ -152,7 +153,7 @@ def _on_boxes(
         return values[boxes], enclosure(expression, narrow)[0][boxes], slopes[boxes]
 
     def by_mean_value(middle: Range, slopes: Range) -> Floats:
-        drop = slopes.size.sum(axis=1) * radius * (1 + 4 * EPSILON)
+        drop = slopes.magnitude.sum(axis=1) * radius * (1 + 4 * EPSILON)
         return (middle - Range.at(drop)).low
 
     values, middle, slopes = enclosed(density.expression)
