@@ -101,3 +101,11 @@ class Relaxed(ABC):
     def stronger(self, settings: Settings) -> "Relaxed | None":
         """What to try next on the same form if a gap remains, within the budget."""
         return None
+
+
+def require_solver(relaxed: Relaxed, name: str) -> None:
+    """Refuse a solver that is neither the relaxation's own nor one that CVXPY has installed."""
+    if name not in relaxed.solvers:
+        from minorant.solvers import bridge  # CVXPY is slow to import
+
+        bridge.require_solver(name, relaxed.solvers)

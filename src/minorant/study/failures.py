@@ -5,7 +5,7 @@ from collections.abc import Iterable
 from minorant.errors import InputError, MinorantError, NotApplicable
 from minorant.methods import STAGES, Method
 from minorant.model.declaration import Sense
-from minorant.report.result import Methods, Result
+from minorant.report.result import Methods, Result, Status
 
 
 def explanation(error: Exception) -> str:
@@ -23,12 +23,16 @@ def explanation(error: Exception) -> str:
     return str(error) if isinstance(error, MinorantError) else f"{type(error).__name__}: {error}"
 
 
+def status_of(error: Exception) -> Status:
+    return "not_applicable" if isinstance(error, NotApplicable) else "failed"
+
+
 def failure(error: Exception, sense: Sense, methods: Iterable[Method], solver: str) -> Result:
     """Of two methods for one stage, the later is the one that was tried."""
     names = {method.stage: str(method) for method in methods}
     return Result(
         sense=sense,
-        status="not_applicable" if isinstance(error, NotApplicable) else "failed",
+        status=status_of(error),
         reason=explanation(error),
         methods=Methods(names.get("discretize"), names.get("relax"), names.get("recover"), solver),
     )

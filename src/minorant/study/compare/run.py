@@ -13,6 +13,7 @@ from minorant.language.reader import read_method
 from minorant.methods import STAGES, Method, Stage, registered
 from minorant.pipeline import Compiled
 from minorant.problem import Problem
+from minorant.relax.base import require_solver
 from minorant.report.result import Result
 from minorant.solvers.settings import BUILTIN, Settings
 from minorant.study.compare.comparison import Comparison, Trial
@@ -107,7 +108,7 @@ def _trial(
     try:
         compiled = _compiled(problem, row)
         try:
-            require_solver(compiled, settings.solver)
+            require_solver(compiled._route.relaxed, settings.solver)
         except InputError as error:
             solver_refusals.append(error)
             raise
@@ -130,13 +131,6 @@ def _compiled(problem: Problem, row: Sequence[Method]) -> Compiled:
         if others == problem.methods:
             raise
     return dataclasses.replace(problem, methods=others).compile(*row)
-
-
-def require_solver(compiled: Compiled, solver: str) -> None:
-    if solver not in (own := compiled._route.relaxed.solvers):
-        from minorant.solvers import bridge  # CVXPY is slow to import
-
-        bridge.require_solver(solver, own)
 
 
 def _size(problem: Problem, compiled: Compiled, result: Result) -> str:

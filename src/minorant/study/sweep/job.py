@@ -12,7 +12,7 @@ from typing import Any
 
 import sympy
 
-from minorant.errors import InputError, NotApplicable, brief
+from minorant.errors import InputError, brief
 from minorant.language.reader import read_method
 from minorant.methods import STAGES, Method, Stage, load, register
 from minorant.problem import Problem
@@ -20,7 +20,7 @@ from minorant.report.document import Listing, listing
 from minorant.report.plain import plain
 from minorant.report.result import Result
 from minorant.report.tables import Cell
-from minorant.study.failures import explanation
+from minorant.study.failures import explanation, status_of
 from minorant.study.stored import restored
 from minorant.study.sweep.grid import Point, label
 
@@ -105,8 +105,7 @@ class Job:
                 )
                 cells = _cells(result) | {"fingerprint": self.fingerprint_at(problem)}
         except Exception as error:
-            status = "not_applicable" if isinstance(error, NotApplicable) else "failed"
-            cells = {"status": status, "reason": explanation(error)}
+            cells = {"status": status_of(error), "reason": explanation(error)}
         return self.row(point, cells | {"seconds": round(time.perf_counter() - start, 4)})
 
     def row(self, point: Point, cells: Row) -> Row:

@@ -12,9 +12,9 @@ from minorant.language.reader import read_method, read_number
 from minorant.language.writer import write_expression
 from minorant.methods import Method, Stage, registered, whole
 from minorant.problem import Problem, read
+from minorant.relax.base import require_solver
 from minorant.report.document import Listing, listing
 from minorant.solvers.settings import BUILTIN, Settings
-from minorant.study.compare.run import require_solver
 from minorant.study.sweep.cluster import solve_on_cluster
 from minorant.study.sweep.grid import Grid, Point, label
 from minorant.study.sweep.job import Job, Row
@@ -114,7 +114,7 @@ def _check_solver(job: Job, point: Point) -> None:
             compiled = problem.compile(*job.methods_for(problem))
     except Exception:  # that point's row will say why
         return
-    require_solver(compiled, job.solver)
+    require_solver(compiled._route.relaxed, job.solver)
 
 
 def run(
