@@ -125,7 +125,7 @@ class _Blurred(sympy.Function):
         if order == 1:
             ends = [np.interp(t + side * width, knots, values) for side in (1, -1)]
         else:
-            slopes = np.concatenate([[0], np.diff(values) / np.diff(knots), [0]])
+            slopes = samples.slopes
             ends = [slopes[np.searchsorted(knots, t + side * width)] for side in (1, -1)]
         return (ends[0] - ends[1]) / (2 * width)
 

@@ -36,6 +36,11 @@ class Samples(sympy.AtomicExpr):
     def _sympystr(self, _printer: Any) -> str:
         return str(list(zip(self.knots.tolist(), self.values.tolist(), strict=True)))
 
+    @property
+    def slopes(self) -> Floats:
+        """The slope before each knot, and then beyond the last. Both ends are level."""
+        return np.concatenate([[0], np.diff(self.values) / np.diff(self.knots), [0]])
+
     def numeric(self) -> Self:
         return self
 

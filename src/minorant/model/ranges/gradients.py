@@ -95,7 +95,7 @@ class _Walk:
             return self._cases(node)
         if isinstance(node, Interpolant):
             (t, inner), table = self.visit(node.args[0]), node.args[1]
-            value, slope = tabulated(t, table.knots, table.values)
+            value, slope = tabulated(t, table)
             return value, inner and slope * inner
         if type(node) in FUNCTIONS:
             (t, inner), (function, derivative) = self.visit(node.args[0]), FUNCTIONS[type(node)]

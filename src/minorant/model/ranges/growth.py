@@ -13,7 +13,8 @@ import numpy as np
 import sympy
 
 from minorant.model.interpolation import Interpolant
-from minorant.model.ranges import gradients
+from minorant.model.ranges import relative
+from minorant.model.ranges.gradients import decide
 from minorant.model.ranges.relative import Range
 
 _MARGIN = 1e-14  # for the rounding of one operation
@@ -96,7 +97,7 @@ class _Walk:
 
     def _compute(self, node: sympy.Basic) -> Growth:
         if node.is_Atom and node.is_number:
-            return _steady(gradients.constant(node))
+            return _steady(relative.constant(node))
         if node.is_Add or node.is_Mul:
             join = self._sum if node.is_Add else self._product
             return functools.reduce(join, map(self.visit, node.args))
@@ -113,10 +114,10 @@ class _Walk:
             return self._cases(node)
         if isinstance(node, Interpolant):
             t, table = self._range(self.visit(node.args[0])), node.args[1]
-            return _steady(gradients.tabulated(t, table.knots, table.values)[0])
-        if type(node) in gradients.FUNCTIONS:
+            return _steady(relative.tabulated(t, table)[0])
+        if type(node) in relative.FUNCTIONS:
             return self._function(type(node), self.visit(node.args[0]))
-        return _steady(gradients.WHOLE)
+        return _steady(relative.WHOLE)
 
     def _function(self, kind: type, t: Growth) -> Growth:
         if kind is sympy.Abs:
@@ -129,7 +130,7 @@ class _Walk:
             return self._product(both, _steady(Range.at(0.5)))
         if kind in (sympy.floor, sympy.ceiling):
             return self._sum(t, _steady(Range(-1.0, 1.0)))
-        plain = _steady(gradients.FUNCTIONS[kind][0](self._range(t)))
+        plain = _steady(relative.FUNCTIONS[kind][0](self._range(t)))
         if kind is sympy.log:  # log(b t^k) <= (log b + k) sqrt(t) where b >= 1
             factor = np.log(np.maximum(t.above.factor, 1)) + t.above.order
             return Growth(plain.below, _raised(factor, 0.5).where(t.above.order > 0, plain.above))
@@ -188,7 +189,7 @@ class _Walk:
         return Growth(a.below.where(wins, b.below), self._cover(a.above, b.above))
 
     def _absolute(self, t: Growth) -> Growth:
-        return self._greater(self._greater(t, t.negated()), _steady(gradients.ZERO))
+        return self._greater(self._greater(t, t.negated()), _steady(relative.ZERO))
 
     def _power(self, base: Growth, exponent: sympy.Expr) -> Growth:
         if exponent.is_Integer and exponent % 2 and exponent > 0:
@@ -196,7 +197,7 @@ class _Walk:
             return _between(*(Term(term.factor**n, term.order * n) for term in base))
         if exponent.is_Integer and exponent % 2:
             return self._product(self._power(base, exponent - 1), base)
-        size, power = self._absolute(base), gradients.constant(exponent)
+        size, power = self._absolute(base), relative.constant(exponent)
         small, large = size if exponent > 0 else size[::-1]
         ends = []
         for term, side in ((small, np.minimum), (large, np.maximum)):
@@ -205,16 +206,16 @@ class _Walk:
         return _between(*ends)
 
     def _exp(self, t: Growth) -> Growth:
-        plain = _steady(gradients.FUNCTIONS[sympy.exp][0](self._range(t)))
+        plain = _steady(relative.FUNCTIONS[sympy.exp][0](self._range(t)))
         factor, order = t.below
         series = factor**_SERIES / math.factorial(_SERIES)
         fast = _raised(-series, order * _SERIES).negated()
         return Growth(fast.where((factor > 0) & (order > 0), plain.below), plain.above)
 
     def _cases(self, node: sympy.Piecewise) -> Growth:
-        result, seen, open_ = _steady(gradients.WHOLE), np.False_, np.True_
+        result, seen, open_ = _steady(relative.WHOLE), np.False_, np.True_
         for case in node.args:
-            sure, may = gradients.decide(case.cond, lambda part: self._range(self.visit(part)))
+            sure, may = decide(case.cond, lambda part: self._range(self.visit(part)))
             own = self.visit(case.expr)
             joined = (h.where(seen, o) for h, o in zip(self._hull(result, own), own, strict=True))
             result = Growth(*(j.where(open_ & may, r) for j, r in zip(joined, result, strict=True)))

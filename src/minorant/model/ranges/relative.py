@@ -16,6 +16,7 @@ import numpy as np
 import sympy
 
 from minorant.arrays import EPSILON, Floats
+from minorant.model.interpolation import Samples
 from minorant.model.ranges.ends import Ends
 
 _LIBRARY = 8  # units in the last place allowed for NumPy's elementary functions
@@ -159,11 +160,11 @@ def _extremes(values: Floats, first: Any, last: Any) -> Range:
     return Range(low, high)
 
 
-def tabulated(t: Range, knots: Floats, values: Floats) -> tuple[Range, Range]:
+def tabulated(t: Range, samples: Samples) -> tuple[Range, Range]:
     """The range of a linear interpolant, and of its slope."""
+    knots, values = samples.knots, samples.values
     first, last = np.searchsorted(knots, t.low), np.searchsorted(knots, t.high, "right")
-    slopes = np.concatenate([[0], np.diff(values) / np.diff(knots), [0]])
-    steep = _extremes(slopes, first, last + 1)
+    steep = _extremes(samples.slopes, first, last + 1)
     inner = _extremes(values, first, last)
     for end, place in ((t.low, first), (t.high, last)):
         beside = np.abs(values.take([place - 1, place], mode="clip")).sum(axis=0)
