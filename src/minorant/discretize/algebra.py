@@ -22,6 +22,9 @@ from minorant.model.functionals import Functional
 from minorant.model.numeric import evaluate, evaluate_finite
 from minorant.model.unknowns import Field, Variable
 
+#: The remedy for a functional where none may stand.
+NAME_FUNCTIONAL = 'Name it with a variable, as in "subject to m == integral(u)".'
+
 
 def functionals_in(expressions: Sequence[sympy.Expr]) -> list[Functional]:
     """The functionals in some expressions, in a fixed order."""
@@ -30,7 +33,7 @@ def functionals_in(expressions: Sequence[sympy.Expr]) -> list[Functional]:
         if inner := sympy.Tuple(*functional.args).atoms(Functional):
             raise NotApplicable(
                 f"{brief(min(inner, key=str))} stands inside another functional",
-                'Name it with a variable, as in "subject to m == integral(u)".',
+                NAME_FUNCTIONAL,
                 about=min(inner, key=str),
             )
     return found

@@ -116,7 +116,7 @@ class _Cells:
         if terms := algebra.functionals_in(constraint.entries):
             raise NotApplicable(
                 "a pointwise constraint cannot hold an integral",
-                'Name it with a variable, as in "subject to m == integral(u)".',
+                algebra.NAME_FUNCTIONAL,
                 about=terms[0],
             )
         entries = [with_jets(entry) for entry in constraint.entries]

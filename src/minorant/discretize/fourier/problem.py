@@ -107,7 +107,7 @@ class FourierProblem(Discretized):
             if inner := expression.atoms(Functional):
                 raise NotApplicable(
                     f"{brief(min(inner, key=str))} stands inside a pointwise expression",
-                    'Name it with a variable, as in "subject to m == integral(u)".',
+                    algebra.NAME_FUNCTIONAL,
                     about=min(inner, key=str),
                 )
             plain = with_jets(expression)

@@ -25,6 +25,7 @@ from minorant.relax.occupation.regions import Region, exponents_up_to, in_half_p
 from minorant.solvers.semidefinite.program import Batch, Program
 
 SMALLER = "Lower the degree, or use fewer pieces."
+DECLARE_LIMITS = 'Declare limits, as in "subject to -2 <= u <= 2, -5 <= diff(u, x) <= 5".'
 #: The share of the cost that is held back to pay for residuals on variables without limits.
 _RESERVE = 2e-7
 
@@ -145,7 +146,7 @@ def _functional(bulk: Region, terms: Polynomial) -> Floats:
         raise NotApplicable(
             "an integrand has a term of odd degree that outgrows the rest where the field or its "
             "gradient has no limits",
-            'Declare limits, as in "subject to -2 <= u <= 2, -5 <= diff(u, x) <= 5".',
+            DECLARE_LIMITS,
         )
     return weights
 

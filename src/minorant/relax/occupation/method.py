@@ -33,7 +33,6 @@ if TYPE_CHECKING:
     import cvxpy
 
 _MOST_PIECES = 256  # along one axis
-_LIMITS = 'Declare limits, as in "subject to -2 <= u <= 2, -5 <= diff(u, x) <= 5".'
 
 
 @register
@@ -71,7 +70,9 @@ class Occupation(Relaxation):
             raise TooLarge(f"pieces is above the limit of {_MOST_PIECES}", "Use fewer.", about=self)
         if any(count > 1 and not axis.limited for count, axis in zip(pieces, axes, strict=False)):
             raise InputError(
-                "a field without limits cannot be cut into pieces", _LIMITS, about=self
+                "a field without limits cannot be cut into pieces",
+                assembly.DECLARE_LIMITS,
+                about=self,
             )
         axes[:cut] = (dataclasses.replace(a, pieces=n) for a, n in zip(axes, pieces, strict=False))
         degree = self.degree or (6 if cut == 2 else 4)
@@ -134,7 +135,7 @@ class OccupationRelaxed(Relaxed):
             if self.check(ray).value == math.inf:
                 return Outcome(certificate=ray, iterations=run.iterations)
         if run.stop is Stop.UNBOUNDED and not self._limited:
-            trouble += f" {_LIMITS}"
+            trouble += f" {assembly.DECLARE_LIMITS}"
 
         def strength(arrays: Certificate) -> float:
             value = self.check(arrays).value
@@ -158,7 +159,7 @@ class OccupationRelaxed(Relaxed):
             reason = (
                 "The certificate cannot be checked while the field or its gradient is unlimited."
             )
-            return Bound(None, reason=f"{reason} {_LIMITS}")
+            return Bound(None, reason=f"{reason} {assembly.DECLARE_LIMITS}")
         return Bound(bound, continuum=bound)
 
     def examine(self, outcome: Outcome, point: Floats | None) -> Findings:
