@@ -89,3 +89,16 @@ def test_a_box_is_found_where_it_is_implied(constraints, reach):
     problem = mn.parse(f"variable x, y\nminimize x\nsubject to {constraints}")
     found = np.abs(enclose(problem.compile(mn.moment())._route.form)).max()
     assert reach <= found <= 3 * reach
+
+
+@pytest.mark.parametrize("angle", ["1e-8", "1e-10", "1e-12"])
+@pytest.mark.parametrize("sign", [1, -1])
+def test_a_wedge_that_opens_at_a_tiny_angle_gets_no_box(angle, sign):
+    # x = y = t with |z| = 1 + angle * t is feasible for every t >= 0.
+    problem = mn.parse(
+        f"variable x, y, z\nminimize x\nsubject to {sign}*z + x - (1 + {angle})*y <= 1, "
+        f"0 <= x - y <= 1, x + y >= 0, {sign}*z >= 0"
+    )
+    lower, upper = enclose(problem.compile(mn.moment())._route.form)
+    assert (upper[2] if sign > 0 else -lower[2]) == np.inf
+    assert np.isfinite(lower[:2]).all()

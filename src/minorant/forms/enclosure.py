@@ -4,6 +4,8 @@ The box only multiplies small residuals in a certificate, so it need not be tigh
 that is derived here is therefore moved outward by far more than any rounding error.
 """
 
+from typing import Any
+
 import numpy as np
 from numpy.polynomial import polynomial as series
 from scipy import optimize, sparse
@@ -13,6 +15,7 @@ from minorant.forms.polynomial import PolynomialForm
 from minorant.forms.polynomials import Polynomials, padded
 
 _MARGIN = 1e-6
+_DUAL_ROUNDING = 1e-13
 _ROUNDS = 20
 _DENSE_VARIABLES = 2000
 _LINEAR_PROGRAMS = 100
@@ -212,7 +215,19 @@ def _tighten_by_polytope(nonnegative: Polynomials, lower: Floats, upper: Floats)
                 continue
             cost = sign * (np.arange(len(lower)) == variable)
             best = optimize.linprog(cost, -matrix, offsets, bounds=np.column_stack([lower, upper]))
-            if best.status == 0:
+            if best.status == 0 and _is_dual(-best.ineqlin.marginals, cost, matrix, lower, upper):
                 ends[variable] = sign * (best.fun - 1e-2 * (1 + np.abs(best.x).max()))
                 found = True
     return found
+
+
+def _is_dual(multipliers: Floats, cost: Floats, matrix: Any, lower: Floats, upper: Floats) -> bool:
+    """Whether the multipliers leave the cost no slope, beyond rounding, towards an infinite end.
+
+    The solver accepts slopes up to 1e-7, so it calls a wedge that opens at a tiny angle bounded.
+    """
+    multipliers = np.maximum(multipliers, 0)
+    slopes = cost - multipliers @ matrix
+    unlimited = np.isinf(np.where(slopes > 0, lower, upper))
+    rounding = _DUAL_ROUNDING * (1 + multipliers @ abs(matrix))
+    return bool((np.abs(slopes) <= rounding)[unlimited].all())
