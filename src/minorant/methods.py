@@ -17,7 +17,6 @@ from minorant.errors import InputError, brief, did_you_mean
 Stage = Literal["discretize", "relax", "recover"]
 STAGES: tuple[Stage, ...] = ("discretize", "relax", "recover")
 
-_PACKAGES = ("model", "forms", *STAGES, "solvers")
 _registry: dict[Stage, dict[str, type["Method"]]] = {stage: {} for stage in STAGES}
 
 
@@ -148,15 +147,18 @@ def register(method: M) -> M:
     return method
 
 
-def import_all(package: str) -> None:
+def import_all(package: str, *, nested: bool = True) -> None:
     """Import every module of a package, so that their decorators run."""
-    for module in pkgutil.walk_packages(importlib.import_module(package).__path__, f"{package}."):
+    walk = pkgutil.walk_packages if nested else pkgutil.iter_modules
+    for module in walk(importlib.import_module(package).__path__, f"{package}."):
         importlib.import_module(module.name)
 
 
 def _load_builtin() -> None:
-    for package in _PACKAGES:
+    for package in ("model", "forms", "discretize", "recover"):
         import_all(f"minorant.{package}")
+    # A relaxation's package imports its method, but not its CVXPY side, which is slow to import.
+    import_all("minorant.relax", nested=False)
 
 
 @functools.cache

@@ -119,3 +119,11 @@ def test_a_printed_bound_is_still_a_bound():
     assert rounded_outward(-1.23456789012, "minimize") == "-1.234567891"
     assert rounded_outward(0.99999999999, "minimize") == "0.9999999999"
     assert rounded_outward(1.00000000001, "maximize") == "1.000000001"
+
+
+def test_the_built_in_route_does_not_import_cvxpy(examples):
+    script = "import sys, minorant; minorant.read(sys.argv[1]).solve(); print(*sys.modules)"
+    command = [sys.executable, "-c", script, examples / "three_minimizers.mnt"]
+    loaded = subprocess.run(command, capture_output=True, text=True, check=True).stdout.split()
+    assert "numba" in loaded
+    assert "cvxpy" not in loaded

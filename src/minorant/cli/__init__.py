@@ -1,5 +1,8 @@
 """The command line. Commands import what they need as they run, so that --help is instant."""
 
+import atexit
+import gc
+
 from minorant.cli import solve  # noqa: F401  (first, so that it leads the help)
 from minorant.cli.app import app
 from minorant.methods import import_all
@@ -8,4 +11,8 @@ import_all(__name__)
 
 
 def main() -> None:
+    # The imports make half a million lasting objects. Searching them for cycles, again and again
+    # and once more at exit, would be a quarter of a short run.
+    gc.set_threshold(50_000)
+    atexit.register(gc.freeze)
     app()

@@ -5,3 +5,7 @@ moment matrix over its monomials up to the order, and every constraint a localiz
 moments of any feasible point satisfy these, so the least linear image of the objective is a
 lower bound. The dual is a weighted sum-of-squares identity, from which the bound is rebuilt.
 """
+
+from minorant.relax.moment.method import Moment, moment
+
+__all__ = ["Moment", "moment"]

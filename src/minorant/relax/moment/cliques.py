@@ -1,8 +1,8 @@
 """The sets of variables that share a moment matrix, as sorted rows padded in front with -1."""
 
-import networkx as nx
+from typing import TYPE_CHECKING
+
 import numpy as np
-from networkx.algorithms.approximation import treewidth_min_degree, treewidth_min_fill_in
 from scipy import sparse
 from scipy.sparse import csgraph
 
@@ -10,6 +10,9 @@ from minorant import memory
 from minorant.arrays import Integers, groups, ranges
 from minorant.forms.polynomial import PolynomialForm
 from minorant.forms.polynomials import incidence
+
+if TYPE_CHECKING:
+    import networkx
 
 #: A constraint in more variables than this is not given a clique of its own.
 _WIDE = 12
@@ -76,6 +79,9 @@ def by_size(cliques: Integers) -> list[tuple[Integers, Integers]]:
 
 def chordal_cliques(links: sparse.sparray) -> sparse.csr_array:
     """The maximal cliques of a chordal extension: of several, the one whose largest is least."""
+    import networkx as nx  # slow to import, and meshes do without it
+    from networkx.algorithms.approximation import treewidth_min_degree, treewidth_min_fill_in
+
     adjacency = sparse.csr_array(links)
     graph, count = nx.from_scipy_sparse_array(adjacency), adjacency.shape[0]
     graph.remove_edges_from(list(nx.selfloop_edges(graph)))
@@ -98,7 +104,7 @@ def chordal_cliques(links: sparse.sparray) -> sparse.csr_array:
     )
 
 
-def _eliminate(graph: nx.Graph, order: list[int], widest: int) -> list[set[int]] | None:
+def _eliminate(graph: "networkx.Graph", order: list[int], widest: int) -> list[set[int]] | None:
     """Each node with its later neighbours after fill, or None once a set exceeds `widest`."""
     rank = {node: k for k, node in enumerate(order)}
     later = {node: {other for other in graph[node] if rank[other] > rank[node]} for node in order}
