@@ -10,7 +10,7 @@ from minorant.arrays import Floats
 from minorant.choices import Route
 from minorant.errors import InputError, MinorantError
 from minorant.recover.base import Candidate, Recovery, Solved, gap_closed
-from minorant.relax.base import Bound, Outcome, Relaxed
+from minorant.relax.base import Bound, Outcome, Relaxed, require_solver
 from minorant.report.result import Timings
 from minorant.solvers.settings import Settings
 
@@ -77,10 +77,7 @@ class Attempt:
 def attempt(route: Route, recovery: Recovery, settings: Settings, compiling: float) -> Attempt:
     """Solve, check and recover. `compiling` is the time that making the route took."""
     relaxed, start = route.relaxed, time.perf_counter()
-    if settings.solver not in relaxed.solvers:
-        from minorant.solvers import bridge  # CVXPY is slow to import
-
-        bridge.require_solver(settings.solver, relaxed.solvers)
+    require_solver(relaxed, settings.solver)
     progress.report(f"solving {relaxed.method}")
     outcome = relaxed.solve(settings)
     bound = _checked(relaxed, outcome)

@@ -133,3 +133,19 @@ def test_the_automatic_order_keeps_its_best_bound_when_memory_ends(examples, mon
 def test_what_cannot_fit_is_refused_before_it_is_built(examples):
     with pytest.raises(mn.TooLarge, match=r"two_well.mnt.*memory.*Lower the order"):
         mn.read(examples / "two_well.mnt").compile(mn.moment(order=2, sparsity="dense"))
+
+
+HAVERLY = """variable a, b, px, py, cx, cy, p
+minimize 6*a + 16*b + 10*(cx + cy) - 9*(px + cx) - 15*(py + cy)
+subject to px + py == a + b, px + cx <= 100, py + cy <= 200, p*(px + py) == 3*a + b
+subject to p*px + 2*cx <= 2.5*(px + cx), p*py + 2*cy <= 1.5*(py + cy)
+subject to 0 <= [a, b, px, py, cx, cy] <= 300, 1 <= p <= 3"""
+
+
+def test_flows_that_vanish_at_the_optimum_keep_the_scale_of_their_box(tmp_path):
+    """Haverly's pooling problem, whose optimum is -400."""
+    result = mn.parse(HAVERLY).solve(mn.moment(order=2))
+    assert result.status == "optimal"
+    assert -400.001 < result.bound <= -400
+    result.save(tmp_path / "pool.json")
+    assert mn.verify(tmp_path / "pool.json").rigor == "proved"

@@ -11,11 +11,12 @@ import scipy.special
 
 from minorant import memory
 from minorant.arrays import Floats, Integers
-from minorant.errors import InputError, TooLarge
+from minorant.errors import TooLarge
 from minorant.findings import Findings
 from minorant.forms.enclosure import enclose
 from minorant.forms.polynomial import PolynomialForm
-from minorant.relax.base import Bound, Certificate, Outcome, Relaxed
+from minorant.relax import checking
+from minorant.relax.base import Bound, Certificate, Outcome
 from minorant.relax.moment import blocks, certificate, cost, splitting
 from minorant.relax.moment.cliques import clique_tree
 from minorant.relax.moment.moments import MomentOutcome, Moments
@@ -34,6 +35,7 @@ if TYPE_CHECKING:
 _AUTO_FLOPS = 3e10
 _AUTO_RISES = 3
 _FLOPS_PER_SECOND = 5e8  # of one iteration's work, for each second of a whole solve
+_LOST = 1e-4  # if the check takes more than this share, the solve is repeated in other scales
 _SMALLER = "Lower the order, or use fewer cells or sparsity = elements or terms."
 
 
@@ -49,7 +51,7 @@ class MomentDetails:
     largest_block: int
 
 
-class MomentRelaxed(Relaxed):
+class MomentRelaxed(checking.CheckedOnce):
     """A certificate is (weight, centre, scale, multipliers, one array of duals for each batch).
 
     The weight of the objective is 1 for a bound, and 0 for a proof of infeasibility.
@@ -85,7 +87,7 @@ class MomentRelaxed(Relaxed):
         self._bounded = bool(np.isfinite(self.box[1] - self.box[0]).all())
         self.assembled = blocks.assemble(planned) if self._bounded else splitting.pruned(planned)
         self._previous: float | None = None  # the bound one order below
-        self._checked: tuple[Certificate, Bound] | None = None
+        self._solved_in = self.scaling
 
     def _estimate(self, order: int) -> cost.Cost:
         limited = (
@@ -115,11 +117,31 @@ class MomentRelaxed(Relaxed):
             return Outcome(certificate=())
         if self._lacks_moments():
             return Outcome(trouble="The relaxation is unbounded, and the problem may be too.")
+        outcome, whole = self.outcome(self._run(settings)), self.scaling.spanning(*self.box)
+        if whole is None or not isinstance(outcome, MomentOutcome) or not settings.remaining:
+            return outcome
+        proved, objective = self._proved(outcome), float(self.program.cost @ outcome.moments.values)
+        if objective - proved <= _LOST * max(abs(objective), self.scale):
+            return outcome
+        # The check pays for residuals over the whole box, where a variable that is small at the
+        # local solution may be far above its scale.
+        other = MomentRelaxed(self.method, self.form, self.cliques, False, whole)
+        second = other.outcome(other._run(settings))
+        if not other._proved(second) > proved:
+            return outcome
+        self._checked, self._solved_in = other._checked, whole
+        return second
+
+    def _run(self, settings: Settings) -> Run:
         if settings.solver == BUILTIN:
-            return self.outcome(builtin.solve(self.program, settings))
+            return builtin.solve(self.program, settings)
         from minorant.solvers.semidefinite import external
 
-        return self.outcome(external.solve(self.program, settings))
+        return external.solve(self.program, settings)
+
+    def _proved(self, outcome: Outcome) -> float:
+        value = None if outcome.certificate is None else self.check(outcome.certificate).value
+        return -math.inf if value is None else value
 
     def _lacks_moments(self) -> bool:
         """Whether the objective has a monomial that nothing constrains."""
@@ -131,8 +153,7 @@ class MomentRelaxed(Relaxed):
     def outcome(self, run: Run) -> Outcome:
         """The best certificate among a solver's iterates, and the moments of the most accurate."""
         accurate = min(run.snapshots, key=lambda snapshot: snapshot.error, default=None)
-        converged = accurate is not None and accurate.error <= 1e-6
-        trouble = "" if converged else f"The solver {run.stop.value}."
+        converged, trouble = run.converged, run.trouble
         if run.snapshots and not converged:
             ray = self._certificate(0.0, run.snapshots[-1].unpack())
             if self.check(ray).value == math.inf:
@@ -188,18 +209,11 @@ class MomentRelaxed(Relaxed):
         head = np.array([weight]), self.scaling.centre, self.scaling.scale
         return (*head, found.multipliers, *found.duals)
 
-    def check(self, certificate: Certificate) -> Bound:
-        if self._checked is None or self._checked[0] is not certificate:
-            self._checked = certificate, self._check(certificate)
-        return self._checked[1]
-
     def _check(self, arrays: Certificate) -> Bound:
         if self._empty:
             return Bound(math.inf)
-        if not all(
-            np.isfinite(array).all() and np.abs(array).max(initial=0) < 1e140 for array in arrays
-        ):
-            return Bound(None, reason="The solver's dual is not finite.")
+        if not checking.all_below(arrays, 1e140):
+            return checking.NOT_FINITE
         own = self.for_certificate(arrays)
         (weight,), _, _, multipliers, *duals = arrays
 
@@ -213,7 +227,7 @@ class MomentRelaxed(Relaxed):
 
         bound = on(*self.box)
         if weight == 0:
-            return Bound(math.inf if bound > 0 else None, reason="The ray proves nothing.")
+            return checking.from_ray(bound > 0)
         if bound == -math.inf:
             # Points above a level obey any bound below it, and the others may lie in a box.
             guess = on(
@@ -242,7 +256,7 @@ class MomentRelaxed(Relaxed):
                 wanted += [(len(b), b.side, b.side) for b in own.program.batches]
                 if [array.shape for array in arrays] == wanted:
                     return own
-        raise InputError("the certificate does not fit this relaxation", "Solve the problem again.")
+        raise checking.misfit()
 
     @functools.cached_property
     def _tree(self) -> tuple[Integers, bool]:
@@ -277,7 +291,7 @@ class MomentRelaxed(Relaxed):
             return None
         method = dataclasses.replace(self.method, order=order)
         try:
-            following = MomentRelaxed(method, self.form, self.cliques, True, self.scaling)
+            following = MomentRelaxed(method, self.form, self.cliques, True, self._solved_in)
         except TooLarge:
             return None
         following._previous = bound

@@ -26,6 +26,14 @@ class Scaling:
         reach = np.where(moved, 2 * EPSILON, 0)
         return low * (1 - reach * np.sign(low)), high * (1 + reach * np.sign(high))
 
+    def spanning(self, lower: Floats, upper: Floats) -> "Scaling | None":
+        """Scales as wide as the box where it is finite, or None if these are not much narrower."""
+        radius = np.maximum(np.abs(lower - self.centre), np.abs(upper - self.centre))
+        narrow = np.isfinite(radius) & (radius > 16 * self.scale)
+        if not narrow.any():
+            return None
+        return Scaling(self.centre, _power_near(np.where(narrow, radius / 2, self.scale)))
+
     def apply(self, form: PolynomialForm) -> PolynomialForm:
         def moved(part: Polynomials) -> Polynomials:
             return part.substituted(self.centre, self.scale)
@@ -82,7 +90,11 @@ def choose_scaling(
             likely = np.maximum(_largest(np.abs(found[0] - centre), kinds), floor)
     size = np.where(radius > 0, np.minimum(likely, radius), 1)
     size = np.maximum(size, 1e-6 * np.abs(centre))
-    return Scaling(centre, 2.0 ** np.ceil(np.log2(size) - 0.25))
+    return Scaling(centre, _power_near(size))
+
+
+def _power_near(sizes: Floats) -> Floats:
+    return 2.0 ** np.ceil(np.log2(sizes) - 0.25)
 
 
 def _largest(sizes: Floats, kinds: Integers) -> Floats:

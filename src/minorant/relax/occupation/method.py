@@ -128,9 +128,8 @@ class OccupationRelaxed(Relaxed):
             from minorant.solvers.semidefinite import external
 
             run = external.solve(self.program, settings)
-        converged = any(snapshot.error <= 1e-6 for snapshot in run.snapshots)
-        trouble = "" if converged else f"The solver {run.stop.value}."
-        if run.snapshots and not converged:
+        trouble = run.trouble
+        if run.snapshots and not run.converged:
             ray = _certificate(0.0, run.snapshots[-1].unpack())
             if self.check(ray).value == math.inf:
                 return Outcome(certificate=ray, iterations=run.iterations)

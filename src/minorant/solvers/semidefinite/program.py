@@ -99,3 +99,12 @@ class Run:
     stop: Stop
     iterations: int | None
     snapshots: tuple[Snapshot, ...]
+
+    @property
+    def converged(self) -> bool:
+        """Judged by the iterates, whatever the solver says of itself."""
+        return any(snapshot.error <= 1e-6 for snapshot in self.snapshots)
+
+    @property
+    def trouble(self) -> str:
+        return "" if self.converged else self.stop.trouble or Stop.STALLED.trouble
