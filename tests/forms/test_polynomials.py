@@ -6,6 +6,7 @@ from scipy import sparse
 
 import minorant as mn
 from minorant.arrays import unique_rows
+from minorant.discretize.variables import Exact
 from minorant.forms.enclosure import enclose
 from minorant.forms.polynomial import Inequalities, PolynomialForm
 from minorant.forms.polynomials import Polynomials
@@ -102,3 +103,11 @@ def test_a_wedge_that_opens_at_a_tiny_angle_gets_no_box(angle, sign):
     lower, upper = enclose(problem.compile(mn.moment())._route.form)
     assert (upper[2] if sign > 0 else -lower[2]) == np.inf
     assert np.isfinite(lower[:2]).all()
+
+
+def test_a_huge_entry_does_not_excuse_a_negative_diagonal():
+    problem = mn.parse("variable x, y\nminimize x\nsubject to psd([[x, 1], [1, y]])")
+    form = Exact().discretize(problem).form(PolynomialForm)
+    assert not form.feasible(np.array([-1e-5, 1e11]))
+    assert form.feasible(np.array([1e-11, 1e11]))
+    assert form.feasible(np.array([1 / 3, 3.0]))

@@ -114,11 +114,7 @@ class PolynomialForm(Form):
             return False
         for part in self.inequalities:
             matrices = part.matrices(part.entries.values(point))
-            slack = part.matrices(_slack(part.entries, point)).max(axis=(1, 2))
-            if (
-                not np.isfinite(matrices).all()
-                or (np.linalg.eigvalsh(matrices)[:, 0] < -slack).any()
-            ):
+            if not _semidefinite(matrices, part.matrices(_slack(part.entries, point))):
                 return False
         return True
 
@@ -128,6 +124,14 @@ class PolynomialForm(Form):
             f"{len(self.objective.monomials):,} terms, {len(self.equalities):,} equalities and "
             f"{sum(map(len, self.inequalities)):,} inequalities besides limits"
         )
+
+
+def _semidefinite(matrices: Floats, slack: Floats) -> bool:
+    """Whether all are, to within `slack`. A huge entry excuses only so much in the other rows."""
+    room = np.minimum(slack.max(axis=(1, 2))[:, None], 1e3 * slack.sum(axis=2))
+    units = np.sqrt(np.where(room > 0, room, 1))
+    scaled = matrices / units[:, :, None] / units[:, None, :]
+    return bool(np.isfinite(scaled).all() and (np.linalg.eigvalsh(scaled)[:, 0] >= -1).all())
 
 
 def _slack(polynomials: Polynomials, point: Floats) -> Floats:
