@@ -43,6 +43,7 @@ def choose_route(
             refusals.append((method, error))
             continue
         reached.append(discretized)
+        as_given = discretized.method
         for choice in [relaxation] if relaxation else _by_suitability(discretized, recovery):
             try:
                 form = discretized.form(choice.form)
@@ -50,6 +51,9 @@ def choose_route(
                 return Route(discretized, form, choice.relax(form), time.perf_counter() - start)
             except (NotApplicable, TooLarge) as error:
                 refusals.append((choice, error))
+                if not relaxation and discretized.method != as_given:
+                    # What was chosen for a refused relaxation, such as a limit, binds no other.
+                    discretized = method.discretize(problem)
     method, refusal = max(refusals, key=lambda pair: _relevance(*pair))
     if isinstance(refusal, NotApplicable):
         if isinstance(method, Relaxation):

@@ -226,3 +226,10 @@ def test_a_stored_result_verifies_and_draws(examples, tmp_path):
         problem.solve().save(tmp_path / "result.json")
         assert mn.verify(tmp_path / "result.json").passed
         assert len(mn.load_result(tmp_path / "result.json").plot().axes) >= 4
+
+
+def test_no_limit_is_put_on_the_field_when_young_is_chosen():
+    result = declared("(P^2 - 1)^2 + u^2", ZERO, relax="").solve()
+    assert result.methods.relax == "young"
+    assert result.details.limit is None
+    assert not result.warnings

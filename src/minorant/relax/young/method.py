@@ -26,8 +26,9 @@ class Young(Relaxation):
     """Young measures, for a scalar field with energy W(grad u) + V(x, u) and W nonconvex."""
 
     name = "young"
-    # Unasked, it goes before `moment` only where it suits, and otherwise serves what that refuses.
-    rank = 49
+    # Unasked, it goes first only where it suits, and otherwise serves what `moment` refuses. It is
+    # asked before the polynomial form is made, as that may put a limit on the field.
+    rank = 40
     form = GradientForm
 
     def relax(self, form: GradientForm) -> Relaxed:
