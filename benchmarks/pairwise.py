@@ -1,16 +1,20 @@
 """The autocorrelation relaxation against general solvers on the same folded program.
 
-A peer's time starts once the dense matrix is built. It is stopped at `CAP` times the built-in
-solver's time, and after `LONGEST` seconds in any case. Run it as: python benchmarks/pairwise.py
+A peer's time starts once the dense matrix is built, and it gives no continuum bound. So ours is
+the time to fold, solve and check, and that of the continuum bound stands apart. A peer is stopped
+at `CAP` times ours, or after `LONGEST` seconds. Run it as: python benchmarks/pairwise.py
 """
+
+import dataclasses
 
 import numpy as np
 from harness import EXAMPLES, isolated, print_machine, print_table, timed
 
 import minorant as mn
 from minorant.forms.pair_energy import PairEnergyForm
+from minorant.solvers.settings import Settings
 
-CAP, LONGEST, START_UP = 70, 30.0, 25.0
+CAP, LONGEST, START_UP = 100, 30.0, 15.0
 CASES = {
     "Morse, 800": ("morse", 800),
     "Morse, 4,096": ("morse", 4096),
@@ -24,12 +28,17 @@ def read(name, points):
 
 
 def ours(name, points):
-    """Relaxing includes the folding, the solve, the check and the continuum bound."""
     read(name, 10).solve()  # loads the compiled kernels
-    results = [read(name, points).solve() for _ in range(2)]
-    relaxing = min(result.timings.relax + result.timings.solve for result in results)
-    recovering = min(result.timings.recover for result in results)
-    return relaxing, recovering, results[0].bound, results[0].details.alpha
+    problem = read(name, points)
+    result = problem.solve()
+    form = mn.grid(points=points).discretize(problem).form(PairEnergyForm)
+
+    def relax(declared):
+        relaxed = mn.autocorrelation().relax(dataclasses.replace(form, declared=declared))
+        return relaxed.check(relaxed.solve(Settings()).certificate)
+
+    on_grid, whole = (timed(lambda d=d: relax(d), 3)[0] for d in (None, form.declared))
+    return on_grid, whole, result.timings.recover, result.bound, result.details.alpha
 
 
 def peer(name, points, solver, seconds):
@@ -48,7 +57,7 @@ def peer(name, points, solver, seconds):
 
 def row(label, name, points):
     measured = isolated(ours, name, points)
-    relaxing, recovering, bound, alpha = measured.value
+    relaxing, whole, recovering, bound, alpha = measured.value
     cap, cells, times = min(CAP * relaxing, LONGEST), [], []
     for solver in ("HIGHS", "CLARABEL"):
         found = isolated(peer, name, points, solver, cap, cap=cap + START_UP).value
@@ -61,11 +70,13 @@ def row(label, name, points):
         cells.append(f"{times[-1][1]}{times[-1][0]:.3g}")
     best, over = min(times)
     ratio = f"{over}{best / relaxing:.0f}"
-    return label, relaxing, *cells, ratio, recovering, f"{alpha:.6f}", f"{measured.peak / 1e6:.0f}"
+    rest = whole, recovering, f"{alpha:.6f}", f"{measured.peak / 1e6:.0f}"
+    return label, relaxing, *cells, ratio, *rest
 
 
 if __name__ == "__main__":
     print_machine()
     print(f"Peers are stopped at {CAP} times the built-in time, or {LONGEST:.0f} s.")
-    header = ("case", "relaxation, s", "HiGHS, s", "Clarabel, s", "speed-up", "recovery, s")
-    print_table((*header, "alpha", "peak MB"), (row(label, *case) for label, case in CASES.items()))
+    header = ("case", "relaxation, s", "HiGHS, s", "Clarabel, s", "speed-up")
+    header += ("with the continuum bound, s", "recovery, s", "alpha", "peak MB")
+    print_table(header, (row(label, *case) for label, case in CASES.items()))

@@ -48,3 +48,13 @@ def test_lattices_are_all_the_subgroups(shape, count):
     for points in found:
         sums = (np.array(list(points))[:, None] + list(points)) % shape
         assert set(map(tuple, sums.reshape(-1, len(shape)))) == points
+
+
+@pytest.mark.parametrize("shape", [(5, 8), (7, 7), (2, 3, 4), (1, 6), (5, 5, 5), (2, 600)])
+def test_the_folded_transform_of_a_mirrored_function_is_its_fourier_transform(shape):
+    steps = np.indices(shape)
+    distances = np.minimum(steps, np.reshape(shape, (-1,) + (1,) * len(shape)) - steps)
+    values = np.cos((distances**1.5).sum(axis=0))
+    orbits = Orbits.of(values, 1e-12)
+    folded = orbits.transform(orbits.totals(values))
+    assert folded[orbits.labels] == pytest.approx(np.fft.fftn(values).real.ravel(), abs=1e-9)

@@ -14,6 +14,8 @@ from scipy import fft
 
 from minorant.arrays import Floats, Integers
 
+_SHORT_AXIS = 512
+
 
 @dataclass(frozen=True, eq=False)
 class Orbits:
@@ -63,6 +65,24 @@ class Orbits:
         half = self.labels.reshape(self.shape)[..., : self.shape[-1] // 2 + 1]
         return np.unique(half, return_index=True)[1]
 
+    @functools.cached_property
+    def _separable(self) -> tuple[Integers, Integers, list[Floats]] | None:
+        """With a mirror on each of several short axes, small matrices beat the fast transform.
+
+        They act on one corner of the grid. This gives its labels, a place of each orbit in it, and
+        the cosine matrix of each axis.
+        """
+        labels, axes = self.labels.reshape(self.shape), range(len(self.shape))
+        mirrored = all((np.roll(np.flip(labels, a), 1, a) == labels).all() for a in axes)
+        if len(axes) == 1 or max(self.shape) > _SHORT_AXIS or not mirrored:
+            return None
+        corner, cosines = labels[tuple(slice(side // 2 + 1) for side in self.shape)].ravel(), []
+        for side in self.shape:
+            steps = np.arange(side // 2 + 1)
+            copies = np.where(2 * steps % side == 0, 1, 2)[:, None]
+            cosines.append(copies * np.cos(2 * np.pi / side * (np.outer(steps, steps) % side)))
+        return corner, np.unique(corner, return_index=True)[1], cosines
+
     def totals(self, values: Floats) -> Floats:
         return np.bincount(self.labels, values.ravel())
 
@@ -75,7 +95,13 @@ class Orbits:
 
     def transform(self, totals: Floats) -> Floats:
         """C times a vector."""
-        return fft.rfftn(self.spread(totals)).ravel()[self._in_half].real
+        if self._separable is None:
+            return fft.rfftn(self.spread(totals)).ravel()[self._in_half].real
+        labels, places, cosines = self._separable
+        values = (totals / self.sizes)[labels]
+        for matrix in cosines:  # each turn transforms the first axis, and makes it the last
+            values = values.reshape(len(matrix), -1).T @ matrix
+        return values.ravel()[places]
 
     def matrix(self) -> Floats:
         """C itself."""

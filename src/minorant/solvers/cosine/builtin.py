@@ -15,9 +15,11 @@ from minorant.solvers.cosine.newton import CosineSystem
 from minorant.solvers.cosine.splitting import Splitting
 from minorant.solvers.interior import State, Stop, iterate
 from minorant.solvers.settings import Settings
+from minorant.solvers.team import blas_threads, cores
 
 _SMALL = 300
 _LARGEST_FACTOR = 4500
+_WORTH_THREADS = 1000  # the side of the factor
 _FIRST_STEPS = 300
 _ROUNDS = 8
 _GOOD_ENOUGH = 1e-6
@@ -86,5 +88,6 @@ def _interior(best: Best, allowed: Booleans, settings: Settings) -> Booleans:
             failing[:] = rest < rest[allowed].min() - TOLERANCE / 100
         return Stop.CONVERGED if best.gap <= TOLERANCE else None
 
-    best.iterations += iterate(system, settings, observe, TOLERANCE / 2).iterations
+    with blas_threads(cores() if allowed.sum() > _WORTH_THREADS else 1):
+        best.iterations += iterate(system, settings, observe, TOLERANCE / 2).iterations
     return failing

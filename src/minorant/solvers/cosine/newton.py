@@ -26,7 +26,7 @@ class CosineSystem:
         """`support` is sorted, and starts with the origin."""
         self._orbits, self._support, self._costs = orbits, support, costs[support]
         self._count = len(support)
-        _, places = doubled(np.empty(orbits.shape, dtype=bool))
+        self._labels, places = doubled(orbits.labels.reshape(orbits.shape))
         self._images = places[orbits.group[:, orbits.members[support]]]  # the identity is first
         masses = 0.4 * orbits.sizes[support] / orbits.sizes[support].sum()
         masses[0] += 0.6
@@ -68,7 +68,7 @@ class CosineSystem:
         orbits, count = self._orbits, self._count
         self._weights = self._dual / self._primal
         folded = orbits.transform(np.append(0.0, self._weights[count:])) / len(self._images)
-        table, _ = doubled(folded[orbits.labels].reshape(orbits.shape))
+        table = folded.take(self._labels)
         matrix = np.zeros((count, count))
         for start in range(0, count, _ROWS):  # the lower triangle, which LAPACK sees as the upper
             rows, stop = self._images[0, start : start + _ROWS, None], start + _ROWS
