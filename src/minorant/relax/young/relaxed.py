@@ -68,7 +68,7 @@ class YoungRelaxed(checking.CheckedOnce):
 
     def memory(self) -> float:
         band = len(self.form.fixed) ** (1 - 1 / self.form.dimension)
-        return 250.0 * len(self.form.weights) + (2e3 + 16 * min(band, 250)) * len(self.form.fixed)
+        return 250.0 * len(self.form.weights) + (2e3 + 16 * min(band, 100)) * len(self.form.fixed)
 
     @functools.cached_property
     def cvxpy(self) -> "cvxpy.Problem":

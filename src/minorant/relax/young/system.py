@@ -6,13 +6,14 @@ import numpy as np
 from scipy import sparse
 from scipy.linalg import lapack
 from scipy.sparse.csgraph import reverse_cuthill_mckee
-from scipy.sparse.linalg import splu
 
 from minorant.arrays import Floats
 from minorant.forms.gradient import GradientForm
+from minorant.forms.polynomials import incidence
+from minorant.solvers.cholesky.assembled import Assembler
 
 Solver = Callable[[Floats], Floats]
-_WIDEST_BAND = 220
+_WIDEST_BAND = 64  # beyond it a multifrontal factor is quicker
 
 
 class System:
@@ -36,10 +37,13 @@ class System:
         places[self._nodes] = np.arange(len(self._nodes))
         rows, columns = places[rows], places[columns]
         self._band = int((rows - columns).max(initial=0)) + 1
-        wanted = (rows >= columns) | (self._band > _WIDEST_BAND)
-        self._entries = np.flatnonzero(inside)[wanted]
-        self._rows, self._columns = rows[wanted], columns[wanted]
-        self._slots = self._columns * self._band + self._rows - self._columns
+        lower = rows >= columns
+        self._entries, rows, columns = np.flatnonzero(inside)[lower], rows[lower], columns[lower]
+        self._slots = columns * self._band + rows - columns
+        self._fronts = None
+        if self._band > _WIDEST_BAND:
+            cells = incidence(np.where(form.free, places, -1)[form.cells], len(self._nodes))
+            self._fronts = Assembler(cells, rows, columns)
         shapes = form.shape_values
         self._products = (shapes[:, :, None] * shapes[:, None]).reshape(len(shapes), -1)
 
@@ -64,7 +68,7 @@ class System:
         entries, extra = local.ravel()[self._entries], diagonal[self._nodes]
         if not (np.isfinite(entries).all() and np.isfinite(extra).all()):
             return None
-        inner = (self._banded if self._band <= _WIDEST_BAND else self._sparse)(entries, extra)
+        inner = (self._fronts.factor if self._fronts else self._banded)(entries, extra)
         if inner is None:
             return None
 
@@ -84,12 +88,3 @@ class System:
             return None if failed else lambda right: lapack.dpttrs(*pivots, right)[0]
         factor, failed = lapack.dpbtrf(band, lower=1, overwrite_ab=1)
         return None if failed else lambda right: lapack.dpbtrs(factor, right, lower=1)[0]
-
-    def _sparse(self, entries: Floats, diagonal: Floats) -> Solver | None:
-        matrix = sparse.csc_array((entries, (self._rows, self._columns)), (len(diagonal),) * 2)
-        matrix = (matrix + sparse.diags_array(diagonal)).tocsc()
-        try:
-            factor = splu(matrix, "MMD_AT_PLUS_A", 0.0, options={"SymmetricMode": True})
-        except RuntimeError:
-            return None
-        return factor.solve if (factor.U.diagonal() > 0).all() else None

@@ -6,7 +6,7 @@ from scipy import sparse
 from minorant import memory
 from minorant.arrays import Floats
 from minorant.solvers.cholesky import blas, fronts
-from minorant.solvers.cholesky.tree import Tree, flops, schedule, update_places
+from minorant.solvers.cholesky.tree import Tree, flops, schedule, slots, update_places
 from minorant.solvers.team import Team, blas_threads
 
 _WORTH_THREADED_BLAS = 2e9  # flops above the subtrees
@@ -43,10 +43,7 @@ class Factor:
         self._rows = tree.position[equalities.shape[1] :]
         self._equalities = equalities.tocoo()
         columns, rows = self._unknowns[self._equalities.col], self._rows[self._equalities.row]
-        keys = np.arange(len(tree.parent)).repeat(np.diff(tree.row_start)) * count + tree.rows
-        front = tree.front_at[columns]
-        self._slots = tree.column[columns] + np.searchsorted(keys, front * count + rows)
-        self._slots -= tree.row_start[front]
+        self._slots = slots(tree, rows, columns)
         #: The rows of E that follow from the others. They are left out of every solve.
         self.dependent = np.zeros(len(self._rows), dtype=bool)
         if len(self._rows):
@@ -82,6 +79,12 @@ class Factor:
         )
         self._eliminate(1e-16 * sizes, 1e-6 * sizes + 1e-300)
         return True
+
+    def eliminate_if_definite(self) -> bool:
+        """Factor M as it is, where there is no E. False if a pivot is not positive."""
+        count = len(self._diagonal)
+        self._eliminate(np.zeros(count), np.full(count, np.inf))
+        return bool(np.isfinite(self.values[self._diagonal]).all())
 
     def _eliminate(self, floors: Floats, substitutes: Floats) -> None:
         def run(part: int) -> None:

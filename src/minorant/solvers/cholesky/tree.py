@@ -76,6 +76,14 @@ def analyse(blocks: sparse.csr_array, equalities: sparse.csr_array) -> Tree:
     )
 
 
+def slots(tree: Tree, rows: Integers, columns: Integers) -> Integers:
+    """Where the factor stores the entries at some positions in the lower triangle."""
+    count, front = len(tree.position), tree.front_at[columns]
+    keys = np.arange(len(tree.parent)).repeat(np.diff(tree.row_start)) * count + tree.rows
+    places = np.searchsorted(keys, front * count + rows) - tree.row_start[front]
+    return tree.column[columns] + places
+
+
 def flops(tree: Tree) -> Floats:
     """Of each front."""
     heights = np.diff(tree.row_start).astype(float)
