@@ -8,9 +8,8 @@ import sympy
 from sympy.logic.boolalg import Boolean
 
 from minorant.errors import InputError, brief
-from minorant.model.domains import Coordinate
 from minorant.model.expressions import Vector, scalar, sequence
-from minorant.model.functionals import Functional, outside_functionals
+from minorant.model.functionals import Functional, depends_on_position
 from minorant.model.functions import condition
 from minorant.model.jets import Jet, with_jets
 from minorant.model.norms import without_norms
@@ -27,7 +26,7 @@ class Constraint:
     @functools.cached_property
     def pointwise(self) -> bool:
         """Whether it speaks of every point of the domain, through a field or a coordinate."""
-        return any(outside_functionals(entry).has(Coordinate) for entry in self.entries)
+        return any(map(depends_on_position, self.entries))
 
 
 @dataclass(frozen=True)

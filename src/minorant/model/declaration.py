@@ -13,7 +13,7 @@ from minorant.methods import Method
 from minorant.model.constraints import Constraint, Fix, constraints_of
 from minorant.model.domains import Coordinate, Domain
 from minorant.model.expressions import scalar
-from minorant.model.functionals import Integral, outside_functionals
+from minorant.model.functionals import Integral, depends_on_position
 from minorant.model.origin import Origin
 from minorant.model.symbols import Tagged
 from minorant.model.unknowns import Field, Measure, Variable, in_order, unknowns_in
@@ -97,7 +97,7 @@ def _check(
         raise InputError("the problem mixes several domains", "Put everything on one domain.")
     if not domains and everything.has(Integral):
         raise InputError("there is no domain to integrate over", "Declare one.", about=objective)
-    if outside_functionals(objective).has(Coordinate):
+    if depends_on_position(objective):
         raise InputError(
             "the objective depends on position, so it is not one number",
             "Wrap it in integral(...).",

@@ -68,9 +68,7 @@ class Expander:
             }
         raise NotApplicable(
             f"a polynomial in the unknowns is needed, but found {brief(node)}",
-            "Fix the denominator by a constraint, or name the quotient with a variable."
-            if node.is_Pow and node.exp.is_Integer
-            else "Replace it by a polynomial, such as its series.",
+            _remedy(node),
             about=node,
         )
 
@@ -97,6 +95,14 @@ class Expander:
                     sums[tuple(sorted(left + right))].append(a if b is sympy.S.One else a * b)
             result = _collected(sums)
         return result
+
+
+def _remedy(node: sympy.Expr) -> str:
+    if node.is_Pow and node.exp.is_Integer:
+        return "Fix the denominator by a constraint, or name the quotient with a variable."
+    if isinstance(node, sympy.Abs) or (node.is_Pow and node.exp.is_Rational):
+        return "Name it with an unknown t, and constrain t >= 0 and a power of t."
+    return "Replace it by a polynomial, such as its series."
 
 
 def _collected(sums: dict[tuple[int, ...], list[sympy.Expr]]) -> Expansion:

@@ -5,6 +5,7 @@ from typing import Any
 import sympy
 
 from minorant.errors import InputError, brief
+from minorant.model.domains import Coordinate
 from minorant.model.expressions import scalar
 from minorant.model.vocabulary import word
 
@@ -45,6 +46,8 @@ def integral(f: Any) -> Integral:
     return Integral(scalar(f, "the integrand"))
 
 
-def outside_functionals(expression: sympy.Basic) -> sympy.Basic:
-    """The expression with each functional hidden behind a blank symbol."""
-    return expression.xreplace({f: sympy.Dummy(real=True) for f in expression.atoms(Functional)})
+def depends_on_position(node: sympy.Basic) -> bool:
+    """Whether a coordinate, or a field through its arguments, stands outside every functional."""
+    if isinstance(node, Coordinate | Functional):
+        return isinstance(node, Coordinate)
+    return any(map(depends_on_position, node.args))
