@@ -50,8 +50,14 @@ def isolated(function: Callable[..., Any], *arguments: Any, cap: float | None = 
 
 def _child(sender: Connection, function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
     value = function(*arguments)
-    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    sender.send(Measured(value, peak * (1 if sys.platform == "darwin" else 1024)))
+    sender.send(Measured(value, _peak()))
+
+
+def _peak() -> float:
+    if sys.platform == "darwin":
+        return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    # On Linux that figure starts from the parent's size.
+    return 1024.0 * int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0])
 
 
 def print_table(header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
