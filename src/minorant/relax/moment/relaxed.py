@@ -121,7 +121,7 @@ class MomentRelaxed(checking.CheckedOnce):
         if whole is None or not isinstance(outcome, MomentOutcome) or not settings.remaining:
             return outcome
         proved, objective = self._proved(outcome), float(self.program.cost @ outcome.moments.values)
-        if objective - proved <= _LOST * max(abs(objective), self.scale):
+        if objective - proved <= _LOST * max(abs(objective), 1e-2 * self.scale):
             return outcome
         # The check pays for residuals over the whole box, where a variable that is small at the
         # local solution may be far above its scale.

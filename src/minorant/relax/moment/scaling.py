@@ -29,7 +29,7 @@ class Scaling:
     def spanning(self, lower: Floats, upper: Floats) -> "Scaling | None":
         """Scales as wide as the box where it is finite, or None if these are not much narrower."""
         radius = np.maximum(np.abs(lower - self.centre), np.abs(upper - self.centre))
-        narrow = np.isfinite(radius) & (radius > 16 * self.scale)
+        narrow = np.isfinite(radius) & (radius > 3 * self.scale)
         if not narrow.any():
             return None
         return Scaling(self.centre, _power_near(np.where(narrow, radius / 2, self.scale)))
