@@ -21,6 +21,7 @@ from minorant.solvers.settings import Settings
 SPACING = 2.0**-10
 SAME = 1e-6  # energies this close count as the same
 CAP = 12.0  # seconds for the recipe on one example
+REPEATS = 7  # of each timing, for both sides
 STEPS = 25  # of the recipe between two looks at its energy, which are not timed
 #: The example, its length, the start, and V+ = a u^2 / 2 with V-' = b u + c u^3 + d g(x).
 CASES = [
@@ -65,9 +66,9 @@ def recipe(u, d, b, free, vertices, chords, splitting, target, steps):
 
 
 def busy(function):
-    """The least processor time of three calls, and the last result."""
+    """The least processor time of some calls, and the last result."""
     seconds = []
-    for _ in range(3):
+    for _ in range(REPEATS):
         before = time.process_time()
         result = function()
         seconds.append(time.process_time() - before)
@@ -93,19 +94,23 @@ def race(name, length, start, splitting):
     near = np.abs(envelope.vertices) <= 8  # a short table, in the recipe's favour
     vertices, heights = envelope.vertices[near], envelope.heights[near]
     chords = np.diff(heights) / np.diff(vertices)
-    u, target = np.where(form.free, start, form.fixed), np.sin(2 * np.pi * x) / 6 + np.exp(x) / 2
-    d, b = np.zeros((2, len(x) - 1))
-    arguments = u, d, b, bool(form.free[0]), vertices, chords, splitting, target
-    recipe(*arguments, 0)
-    spent, ending = 0.0, "cap"
-    while spent < CAP:
-        before = time.process_time()
-        mismatch = recipe(*arguments, STEPS)
-        spent += time.process_time() - before
-        excess = excess_of(u)
-        if excess <= SAME or mismatch <= 1e-12:
-            ending = "same energy" if excess <= SAME else "its tolerance"
-            break
+    target = np.sin(2 * np.pi * x) / 6 + np.exp(x) / 2
+
+    def follow_recipe():
+        u, (d, b) = np.where(form.free, start, form.fixed), np.zeros((2, len(x) - 1))
+        arguments = u, d, b, bool(form.free[0]), vertices, chords, splitting, target
+        recipe(*arguments, 0)
+        spent = 0.0
+        while spent < CAP:
+            before = time.process_time()
+            mismatch = recipe(*arguments, STEPS)
+            spent += time.process_time() - before
+            excess = excess_of(u)
+            if excess <= SAME or mismatch <= 1e-12:
+                return spent, "same energy" if excess <= SAME else "its tolerance", excess
+        return spent, "cap", excess
+
+    spent, ending, excess = min(follow_recipe() for _ in range(REPEATS))
     for tolerance in 10.0 ** -np.arange(1, 10):
         ours, state = busy(lambda tolerance=tolerance: descend(tolerance))
         if excess_of(state.values) <= SAME:
