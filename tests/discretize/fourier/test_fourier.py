@@ -127,3 +127,22 @@ def test_a_limit_that_is_touched_is_reported():
 def test_refusals(text, message):
     with pytest.raises(mn.InputError, match=message):
         circle(text).solve()
+
+
+DENSITY = "domain x in torus(2*pi)\nfield u\nsubject to u >= 0, integral(u) == 2*pi\n"
+
+
+@pytest.mark.parametrize("modes", [2, 3])
+def test_moments_with_gram_unknowns_reach_fejers_constant(modes):
+    problem = mn.parse(f"{DENSITY}maximize integral(u*cos(x))/pi")
+    result = problem.solve(mn.fourier(modes=modes), mn.moment(order=1))
+    assert result.status == "optimal"
+    assert result.bound == pytest.approx(2 * np.cos(np.pi / (modes + 1)), abs=1e-6)
+
+
+@pytest.mark.parametrize("relaxation", [mn.enhanced_sdp(), mn.moment(order=2)], ids=str)
+def test_a_nonconvex_descent_keeps_the_field_nonnegative(relaxation):
+    """The greatest norm in two modes is that of 1 + cos(x), at any shift."""
+    result = mn.parse(f"{DENSITY}maximize integral(u^2)").solve(mn.fourier(modes=2), relaxation)
+    assert 3 * np.pi * (1 - 1e-3) <= result.value <= 3 * np.pi + 1e-12
+    assert result["u"](np.linspace(0, 2 * np.pi, 5000)).min() >= -1e-12
