@@ -152,7 +152,7 @@ def test_the_command_writes_every_format(minorant, file, tmp_path):
     done = minorant(
         "compare", file, *ORDERS, "--format=latex", "--output", table, "--plot", picture
     )
-    assert done.stdout.startswith(r"\begin{tabular}")
+    assert done.stdout.splitlines()[1].startswith(r"\begin{tabular}")
     stored = list(csv.DictReader(table.read_text().splitlines()))
     assert [float(row["bound"]) for row in stored] == [row["bound"] for row in rows]
     assert picture.stat().st_size

@@ -89,15 +89,17 @@ class Table:
 
         def aside(text: str) -> str:
             span = rf"\multicolumn{{{len(longest) - 1}}}{{p{{0.8\linewidth}}}}"
-            return rf"& {span}{{\footnotesize {latex_text(text)}}} \\"
+            return rf"& {span}{{\scriptsize {latex_text(text)}}} \\"
 
         longest = [max(map(len, column)) for column in zip(self.header, *self.rows, strict=True)]
         layout = "".join(
             "r" if right else "l" if length <= 24 else "p{9em}"
             for right, length in zip(self._right, longest, strict=True)
         )
-        lines = [rf"\begin{{tabular}}{{{layout}}}", r"\hline", line(self.header), r"\hline"]
-        lines += [*self._body(line, title, aside), r"\hline", r"\end{tabular}"]
+        # At the normal size, eight columns would run off the page.
+        lines = [r"\noindent{\footnotesize\setlength{\tabcolsep}{3pt}%"]
+        lines += [rf"\begin{{tabular}}{{{layout}}}", r"\hline", line(self.header), r"\hline"]
+        lines += [*self._body(line, title, aside), r"\hline", r"\end{tabular}}"]
         return "\n".join(lines + [rf"\par{{\footnotesize {latex_text(n)}}}" for n in self.notes])
 
     def html(self) -> str:
