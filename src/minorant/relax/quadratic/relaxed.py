@@ -162,7 +162,8 @@ class QuadraticRelaxed(checking.CheckedOnce):
         reduced = len(self.program.subspace.free) < self.form.size
         where = " on the null space of the linear equalities" if reduced else ""
         if self.program.convex_objective and not self.program.inexactness:
-            return f"The relaxation {verb} unbounded, and with it the problem, which is convex."
+            # Nothing has checked this, so nothing is asserted of the problem.
+            return "The problem is convex, and appears to be unbounded, as does its relaxation."
         remedy = 'Give the unknowns limits on both sides, or try "relax moment".'
         if not self._enhanced:
             enhanced = Program(self.rows, Subspace.of(self.rows), self.rows.cones)
