@@ -11,8 +11,8 @@ import_all(__name__)
 
 
 def main() -> None:
-    # The imports make half a million lasting objects. Searching them for cycles, again and again
-    # and once more at exit, would be a quarter of a short run.
+    # The imports make many lasting objects. Searching them for cycles, again and again and once
+    # more at exit, would slow a short run.
     gc.set_threshold(50_000)
     atexit.register(gc.freeze)
     app()

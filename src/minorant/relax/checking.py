@@ -35,6 +35,12 @@ def from_ray(infeasible: bool) -> Bound:
     return Bound(math.inf) if infeasible else Bound(None, reason="The ray proves nothing.")
 
 
+def proved(relaxed: Relaxed, certificate: Certificate | None) -> float:
+    """The bound as a number by which to rank certificates: -inf where there is none."""
+    value = None if certificate is None else relaxed.check(certificate).value
+    return -math.inf if value is None else value
+
+
 class CheckedOnce(Relaxed):
     """For a `solve` that checks several certificates to choose one.
 

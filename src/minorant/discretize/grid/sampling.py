@@ -52,10 +52,8 @@ def sample(
             f"The potential is not even for displacements {ranges}, so its even part is used; the "
             "odd part adds nothing to the energy. For a function of distance, use abs or norm."
         )
-    error, last_digits = (
-        float((even.high - even.low).max()) / 4,
-        1e-13 * np.abs(form.potential).max(),
-    )
+    error = float((even.high - even.low).max()) / 4
+    last_digits = 1e-13 * np.abs(form.potential).max()
     if error > max(_NOTABLE * form.scale, last_digits):
         cause = "its periodized sum converges slowly" if potential.images else "of rounding"
         warnings.append(

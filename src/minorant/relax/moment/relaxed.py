@@ -22,9 +22,9 @@ from minorant.relax.moment.cliques import clique_tree
 from minorant.relax.moment.moments import MomentOutcome, Moments
 from minorant.relax.moment.scaling import Scaling, choose_scaling
 from minorant.solvers.interior import Stop
-from minorant.solvers.semidefinite import builtin
+from minorant.solvers.semidefinite import dispatch
 from minorant.solvers.semidefinite.program import Iterate, Program, Run
-from minorant.solvers.settings import BUILTIN, Settings
+from minorant.solvers.settings import Settings
 
 if TYPE_CHECKING:
     import cvxpy
@@ -117,31 +117,22 @@ class MomentRelaxed(checking.CheckedOnce):
             return Outcome(certificate=())
         if self._lacks_moments():
             return Outcome(trouble="The relaxation is unbounded, and the problem may be too.")
-        outcome, whole = self.outcome(self._run(settings)), self.scaling.spanning(*self.box)
+        outcome = self.outcome(dispatch.solve(self.program, settings))
+        whole = self.scaling.spanning(*self.box)
         if whole is None or not isinstance(outcome, MomentOutcome) or not settings.remaining:
             return outcome
-        proved, objective = self._proved(outcome), float(self.program.cost @ outcome.moments.values)
+        proved = checking.proved(self, outcome.certificate)
+        objective = float(self.program.cost @ outcome.moments.values)
         if objective - proved <= _LOST * max(abs(objective), 1e-2 * self.scale):
             return outcome
         # The check pays for residuals over the whole box, where a variable that is small at the
         # local solution may be far above its scale.
         other = MomentRelaxed(self.method, self.form, self.cliques, False, whole)
-        second = other.outcome(other._run(settings))
-        if not other._proved(second) > proved:
+        second = other.outcome(dispatch.solve(other.program, settings))
+        if not checking.proved(other, second.certificate) > proved:
             return outcome
         self._checked, self._solved_in = other._checked, whole
         return second
-
-    def _run(self, settings: Settings) -> Run:
-        if settings.solver == BUILTIN:
-            return builtin.solve(self.program, settings)
-        from minorant.solvers.semidefinite import external
-
-        return external.solve(self.program, settings)
-
-    def _proved(self, outcome: Outcome) -> float:
-        value = None if outcome.certificate is None else self.check(outcome.certificate).value
-        return -math.inf if value is None else value
 
     def _lacks_moments(self) -> bool:
         """Whether the objective has a monomial that nothing constrains."""
@@ -169,9 +160,9 @@ class MomentRelaxed(checking.CheckedOnce):
         best, checked = -math.inf, None
         for snapshot in sorted(run.snapshots, key=lambda snapshot: -snapshot.promise):
             if checked is None or snapshot.promise > best + 1e-9 * abs(best) or best == -math.inf:
-                value = self.check(self._certificate(1.0, snapshot.unpack())).value
-                if checked is None or (value is not None and value > best):
-                    best, checked = -math.inf if value is None else value, self._checked
+                value = checking.proved(self, self._certificate(1.0, snapshot.unpack()))
+                if checked is None or value > best:
+                    best, checked = value, self._checked
         self._checked, y = checked, accurate.unpack().y
         assert checked is not None
         order, _ = self._tree

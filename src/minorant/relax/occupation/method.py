@@ -25,9 +25,9 @@ from minorant.relax.base import Bound, Certificate, Outcome, Relaxation, Relaxed
 from minorant.relax.occupation import assembly, certificate
 from minorant.relax.occupation.axes import Axis
 from minorant.solvers.interior import Stop
-from minorant.solvers.semidefinite import builtin
+from minorant.solvers.semidefinite import dispatch
 from minorant.solvers.semidefinite.program import Iterate
-from minorant.solvers.settings import BUILTIN, Settings
+from minorant.solvers.settings import Settings
 
 if TYPE_CHECKING:
     import cvxpy
@@ -122,12 +122,7 @@ class OccupationRelaxed(Relaxed):
         return self._memory
 
     def solve(self, settings: Settings) -> Outcome:
-        if settings.solver == BUILTIN:
-            run = builtin.solve(self.program, settings)
-        else:
-            from minorant.solvers.semidefinite import external
-
-            run = external.solve(self.program, settings)
+        run = dispatch.solve(self.program, settings)
         trouble = run.trouble
         if run.snapshots and not run.converged:
             ray = _certificate(0.0, run.snapshots[-1].unpack())
@@ -135,13 +130,8 @@ class OccupationRelaxed(Relaxed):
                 return Outcome(certificate=ray, iterations=run.iterations)
         if run.stop is Stop.UNBOUNDED and not self._limited:
             trouble += f" {assembly.DECLARE_LIMITS}"
-
-        def strength(arrays: Certificate) -> float:
-            value = self.check(arrays).value
-            return -math.inf if value is None else value
-
         offers = (_certificate(1.0, snapshot.unpack()) for snapshot in run.snapshots)
-        best = max(offers, key=strength, default=None)
+        best = max(offers, key=lambda arrays: checking.proved(self, arrays), default=None)
         return Outcome(certificate=best, iterations=run.iterations, trouble=trouble)
 
     def check(self, arrays: Certificate) -> Bound:

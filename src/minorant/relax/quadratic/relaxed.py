@@ -190,9 +190,9 @@ class QuadraticRelaxed(checking.CheckedOnce):
             return Outcome(iterations=iterations, trouble=trouble)
         best, checked = -math.inf, None
         for multipliers in answer.multipliers:
-            value = self.check((np.array([1.0, answer.value]), multipliers)).value
-            if checked is None or (value is not None and value > best):
-                best, checked = -math.inf if value is None else value, self._checked
+            value = checking.proved(self, (np.array([1.0, answer.value]), multipliers))
+            if checked is None or value > best:
+                best, checked = value, self._checked
             if self._close(best, answer.value):
                 break
         assert checked is not None
