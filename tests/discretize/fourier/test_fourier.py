@@ -140,9 +140,12 @@ def test_moments_with_gram_unknowns_reach_fejers_constant(modes):
     assert result.bound == pytest.approx(2 * np.cos(np.pi / (modes + 1)), abs=1e-6)
 
 
-@pytest.mark.parametrize("relaxation", [mn.enhanced_sdp(), mn.moment(order=2)], ids=str)
-def test_a_nonconvex_descent_keeps_the_field_nonnegative(relaxation):
+# The quadratic route cuts at finitely many angles, and the minimum shifts between them.
+@pytest.mark.parametrize(
+    ("relaxation", "loss"), [(mn.enhanced_sdp(), 1e-3), (mn.moment(order=2), 1e-8)], ids=str
+)
+def test_a_nonconvex_descent_keeps_the_field_nonnegative(relaxation, loss):
     """The greatest norm in two modes is that of 1 + cos(x), at any shift."""
     result = mn.parse(f"{DENSITY}maximize integral(u^2)").solve(mn.fourier(modes=2), relaxation)
-    assert 3 * np.pi * (1 - 1e-3) <= result.value <= 3 * np.pi + 1e-12
+    assert 3 * np.pi * (1 - loss) <= result.value <= 3 * np.pi + 1e-12
     assert result["u"](np.linspace(0, 2 * np.pi, 5000)).min() >= -1e-12
