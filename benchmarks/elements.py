@@ -7,7 +7,7 @@ from skfem.helpers import dot, grad
 
 import minorant as mn
 from minorant.discretize.elements.energy import WithIntegral
-from minorant.forms.polynomials import Polynomials
+from minorant.numerics.polynomials import Polynomials
 
 WELLS = "domain (x, y) in disk(1)\nfield u\nminimize integral(norm(grad(u))^2 + u^4)"
 CAP = 600

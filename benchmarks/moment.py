@@ -18,11 +18,11 @@ from harness import isolated, print_machine, print_table, timed
 from moment_problems import PROBLEMS
 from scipy import sparse
 
+from minorant.core.settings import Settings
 from minorant.solvers import bridge
 from minorant.solvers.interior import Stop
 from minorant.solvers.semidefinite import builtin, external
 from minorant.solvers.semidefinite.program import Iterate, Run, Snapshot
-from minorant.solvers.settings import Settings
 from minorant.solvers.team import cores
 
 SCS_SECONDS = 10

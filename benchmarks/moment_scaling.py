@@ -15,11 +15,11 @@ from harness import EXAMPLES, isolated, print_machine, print_table, timed
 from moment_problems import PROBLEMS, swift_hohenberg, two_wells
 from scipy import sparse
 
+from minorant.core.settings import Settings
 from minorant.solvers.cholesky.factor import Factor
 from minorant.solvers.cholesky.tree import flops
 from minorant.solvers.semidefinite import builtin
 from minorant.solvers.semidefinite.layout import Layout
-from minorant.solvers.settings import Settings
 
 
 def stages(name):

@@ -11,8 +11,8 @@ import numpy as np
 from harness import EXAMPLES, isolated, print_machine, print_table, timed
 
 import minorant as mn
+from minorant.core.settings import Settings
 from minorant.forms.pair_energy import PairEnergyForm
-from minorant.solvers.settings import Settings
 
 CAP, LONGEST, START_UP = 100, 30.0, 15.0
 CASES = {

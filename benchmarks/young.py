@@ -14,9 +14,9 @@ import numpy as np
 from harness import EXAMPLES, isolated, print_machine, print_table, timed
 
 import minorant as mn
+from minorant.core.settings import Settings
 from minorant.forms.gradient import GradientForm
-from minorant.relax.young.search import feasible_point, search
-from minorant.solvers.settings import Settings
+from minorant.methods.young.search import feasible_point, search
 
 SPACING = 2.0**-10
 SAME = 1e-6  # energies this close count as the same

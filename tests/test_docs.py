@@ -3,6 +3,8 @@
 import re
 import shlex
 import shutil
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -22,13 +24,15 @@ def blocks(page):
 def test_examples_run(page, tmp_path, monkeypatch, minorant):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
-    names = {"__name__": "manual"}
+    # A fresh interpreter, as a reader has: this one has imported everything already.
+    if script := "\n".join(code for language, code in blocks(page) if language == "python"):
+        Path("page.py").write_text(script, encoding="utf-8")
+        done = subprocess.run([sys.executable, "page.py"], capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr
     for language, code in blocks(page):
-        if language == "python":
-            exec(compile(code, page.name, "exec"), names)
-        elif language == "mnt":
+        if language == "mnt":
             assert mn.parse(code).solve().value is not None, code
-        else:
+        elif language == "sh":
             for line in re.findall(r"^minorant (.*)", code.replace("\\\n", " "), re.MULTILINE):
                 done = minorant(*shlex.split(line, comments=True))
                 assert done.exit_code == 0, f"{line}\n{done.stderr}"

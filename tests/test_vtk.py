@@ -3,8 +3,8 @@ import numpy as np
 import pytest
 
 import minorant as mn
-from minorant import vtk
-from minorant.solution import FieldSolution
+from minorant.core import vtk
+from minorant.core.solution import FieldSolution
 
 
 def fitted(domain, *methods):

@@ -4,22 +4,22 @@ These names, with the members that docs/extending.md lists, are kept from releas
 The modules that they come from are not public.
 """
 
+from minorant.core.errors import InputError, NotApplicable, TooLarge
+from minorant.core.findings import Findings
+from minorant.core.registry import option, positive, register, whole
+from minorant.core.settings import Settings
+from minorant.core.solution import FieldSolution, MeasureSolution
 from minorant.discretize.base import Discretization, Discretized
 from minorant.discretize.symbolic import polynomial_form
-from minorant.errors import InputError, NotApplicable, TooLarge
-from minorant.findings import Findings
 from minorant.forms.form import Form
 from minorant.forms.polynomial import Inequalities, PolynomialForm
-from minorant.forms.polynomials import Polynomials
-from minorant.methods import option, positive, register, whole
+from minorant.methods.base import Bound, Certificate, Outcome, Relaxation, Relaxed
+from minorant.methods.convex import ConvexProgram
+from minorant.methods.lifting import Lifting
+from minorant.methods.recovery import Candidate, Recovery, Solved
 from minorant.model.declaration import Declaration
 from minorant.model.functionals import Integral
-from minorant.recover.base import Candidate, Recovery, Solved
-from minorant.relax.base import Bound, Certificate, Outcome, Relaxation, Relaxed
-from minorant.relax.convex import ConvexProgram
-from minorant.relax.lifting import Lifting
-from minorant.solution import FieldSolution, MeasureSolution
-from minorant.solvers.settings import Settings
+from minorant.numerics.polynomials import Polynomials
 
 __all__ = [
     "Bound",

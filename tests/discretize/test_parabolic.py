@@ -3,8 +3,8 @@ import pytest
 import scipy.optimize
 
 import minorant as mn
-from minorant.choices import choose_route
 from minorant.discretize.parabolic import parabolic
+from minorant.driver.choices import choose_route
 from minorant.model.numeric import evaluate
 
 LEAST = 0.07180136168  # by brute force, for the energy d^2/2 + V(x) at the spacing 3/8

@@ -5,11 +5,11 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import minorant as mn
-from minorant.arrays import unique_rows
+from minorant.core.arrays import unique_rows
 from minorant.discretize.variables import Exact
-from minorant.forms.enclosure import enclose
+from minorant.forms.box import enclose
 from minorant.forms.polynomial import Inequalities, PolynomialForm
-from minorant.forms.polynomials import Polynomials
+from minorant.numerics.polynomials import Polynomials
 
 seeds = st.integers(0, 10**6)
 

@@ -3,8 +3,8 @@ import pytest
 
 from minorant.forms import trigonometric
 from minorant.forms.polynomial import PolynomialForm
-from minorant.forms.polynomials import Polynomials
 from minorant.forms.quadratic import QuadraticForm, with_gram_matrices
+from minorant.numerics.polynomials import Polynomials
 
 
 @pytest.mark.parametrize("side", [1, 2, 5, 8])

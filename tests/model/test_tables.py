@@ -5,7 +5,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from minorant.errors import InputError
+from minorant.core.errors import InputError
 from minorant.model.tables import read_table
 
 POINTS = [[0.5, -2], [1200.25, 3], [7, 4.75]]

@@ -13,11 +13,11 @@ from flint import arb, fmpq
 
 import minorant as mn
 from minorant.forms.polynomial import PolynomialForm
+from minorant.methods.moment.identity import read_identity
+from minorant.methods.moment.proof import proved_bound, rebuilt
 from minorant.model.numeric import evaluate
 from minorant.proof import balls, bezier, gram
 from minorant.proof.box import declared_limits, enclosure
-from minorant.proof.identity import read_identity
-from minorant.proof.moment import proved_bound, rebuilt
 from minorant.report.document import document
 
 PROBLEMS = tomllib.loads((Path(__file__).parents[1] / "study" / "proofs.toml").read_text())

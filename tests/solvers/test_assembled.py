@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from minorant.forms.polynomials import incidence
+from minorant.numerics.polynomials import incidence
 from minorant.solvers.cholesky.assembled import Assembler
 
 

@@ -6,11 +6,11 @@ from hypothesis import strategies as st
 from scipy import sparse
 
 import minorant as mn
+from minorant.core.settings import Settings
 from minorant.solvers import bridge
 from minorant.solvers.cholesky.factor import Factor
 from minorant.solvers.cholesky.tree import analyse
 from minorant.solvers.semidefinite import builtin, external
-from minorant.solvers.settings import Settings
 from minorant.solvers.team import team
 
 
@@ -135,7 +135,7 @@ def test_threads_do_not_change_the_answer(examples, monkeypatch):
 
 def test_clarabel_is_refused_a_block_that_would_exhaust_memory(examples, monkeypatch):
     program = mn.read(examples / "swift_hohenberg.mnt").compile()._route.relaxed.program
-    monkeypatch.setattr("minorant.memory.available", lambda: 5e8)
+    monkeypatch.setattr("minorant.core.memory.available", lambda: 5e8)
     with pytest.raises(mn.TooLarge, match="built-in"):
         external.solve(program, Settings("clarabel"))
 

@@ -2,10 +2,10 @@ import cvxpy as cp
 import numpy as np
 import pytest
 
+from minorant.core.settings import Settings
 from minorant.forms import trigonometric
 from minorant.solvers import toeplitz
 from minorant.solvers.interior import Stop
-from minorant.solvers.settings import Settings
 
 
 @pytest.mark.parametrize("seed", range(3))

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 import minorant as mn
-from minorant import extend, methods
+from minorant import extend
+from minorant.core import registry as methods
 
 ORDERS = ["--relax", "moment(order = 1)", "--relax", "moment(order = 2)"]
 STRING = (

@@ -15,7 +15,8 @@ import pytest
 import threadpoolctl
 
 import minorant as mn
-from minorant import extend, methods
+from minorant import extend
+from minorant.core import registry as methods
 from minorant.study.sweep import run as running
 from minorant.study.sweep.grid import Grid
 from minorant.study.sweep.ledger import sole_writer

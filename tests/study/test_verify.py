@@ -10,7 +10,7 @@ import pytest
 
 import minorant as mn
 from minorant.discretize.elements import method
-from minorant.relax.moment.relaxed import MomentRelaxed
+from minorant.methods.moment.relaxed import MomentRelaxed
 from minorant.report.document import checksum, document
 
 EXAMPLES = Path(__file__).parents[2] / "examples"

@@ -6,7 +6,7 @@ import pytest
 
 import minorant as mn
 from minorant import extend
-from minorant.methods import registered
+from minorant.core.registry import registered
 from minorant.testing import check_relaxation
 from minorant.testing.cases import known_cases
 

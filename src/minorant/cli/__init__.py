@@ -5,7 +5,7 @@ import gc
 
 from minorant.cli import solve  # noqa: F401  (first, so that it leads the help)
 from minorant.cli.app import app
-from minorant.methods import import_all
+from minorant.core.registry import import_all
 
 import_all(__name__)
 

@@ -10,8 +10,8 @@ from typing import Annotated
 
 import typer
 
-from minorant import progress
-from minorant.errors import InputError, MinorantError
+from minorant.core import progress
+from minorant.core.errors import InputError, MinorantError
 
 REFUSED, FAILED, INTERRUPTED = 2, 1, 130
 

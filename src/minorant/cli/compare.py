@@ -8,7 +8,7 @@ import typer
 
 from minorant.cli import options
 from minorant.cli.app import app, command, showing_progress
-from minorant.errors import InputError
+from minorant.core.errors import InputError
 
 Format = StrEnum("Format", ["text", "json", "csv", "latex", "html"])
 Methods = Annotated[

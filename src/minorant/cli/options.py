@@ -5,11 +5,11 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from minorant.errors import InputError
+from minorant.core.errors import InputError
 
 if TYPE_CHECKING:
-    from minorant.methods import Method, Stage
-    from minorant.problem import Problem
+    from minorant.core.registry import Method, Stage
+    from minorant.driver.problem import Problem
 
 File = Annotated[Path, typer.Argument(metavar="FILE", help="A problem file (.mnt).")]
 Assignments = Annotated[
@@ -45,7 +45,7 @@ def assignments(
 
 
 def read_problem(file: Path, texts: list[str] | None) -> "Problem":
-    from minorant.problem import read
+    from minorant.driver.problem import read
 
     return read(file, assignments(texts))
 
@@ -59,7 +59,7 @@ def read_methods(problem: "Problem", *given: tuple["Stage", str | None]) -> list
 
 def check_outputs(source: Path, output: Path | None, plot: Path | None) -> None:
     """Refuse bad output paths before the work starts."""
-    from minorant.files import check_writable
+    from minorant.core.files import check_writable
 
     paths = [path.resolve() for path in (source, output, plot) if path]
     if len(set(paths)) < len(paths):

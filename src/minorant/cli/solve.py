@@ -8,7 +8,7 @@ import typer
 
 from minorant.cli import options
 from minorant.cli.app import app, command, say, showing_progress
-from minorant.errors import InputError
+from minorant.core.errors import InputError
 
 
 @app.command()
@@ -34,7 +34,7 @@ def solve(
         with showing_progress():
             options.check_outputs(file, output, plot)
             if vtk:
-                from minorant.vtk import check_path
+                from minorant.core.vtk import check_path
 
                 options.check_outputs(output or file, vtk, None)
                 check_path(vtk)
@@ -85,7 +85,7 @@ def inspect(
 def list_methods(as_json: options.Json = False) -> None:
     """Show the methods, their options and the installed solvers."""
     with command():
-        from minorant.methods import STAGES, registered
+        from minorant.core.registry import STAGES, registered
         from minorant.report.text import table
         from minorant.solvers import bridge
 

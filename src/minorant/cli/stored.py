@@ -7,7 +7,7 @@ import typer
 
 from minorant.cli import options
 from minorant.cli.app import FAILED, app, command, say, showing_progress
-from minorant.errors import InputError
+from minorant.core.errors import InputError
 
 Stored = Annotated[
     Path, typer.Argument(metavar="RESULT", help="A result that solve --output stored.")

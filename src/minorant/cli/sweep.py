@@ -7,7 +7,7 @@ import typer
 
 from minorant.cli import options
 from minorant.cli.app import app, command, say
-from minorant.errors import InputError
+from minorant.core.errors import InputError
 
 
 @app.command()
@@ -41,7 +41,7 @@ def sweep(
 ) -> None:
     """Solve over a grid of parameters. The same command resumes a sweep that was stopped."""
     with command():
-        from minorant.solvers.settings import Settings
+        from minorant.core.settings import Settings
         from minorant.study.sweep.grid import Grid
         from minorant.study.sweep.run import plan, run
 

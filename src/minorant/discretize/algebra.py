@@ -11,16 +11,16 @@ import numpy as np
 import sympy
 from scipy import sparse
 
-from minorant.arrays import Floats, Integers
-from minorant.errors import InputError, NotApplicable, brief
+from minorant.core.arrays import Floats, Integers
+from minorant.core.errors import InputError, NotApplicable, brief
 from minorant.forms.polynomial import Inequalities, PolynomialForm, from_dictionaries
-from minorant.forms.polynomials import Polynomials
 from minorant.model.constraints import Constraint, side_of
 from minorant.model.declaration import Declaration
 from minorant.model.expansion import Expander
 from minorant.model.functionals import Functional
 from minorant.model.numeric import evaluate, evaluate_finite
 from minorant.model.unknowns import Field, Variable
+from minorant.numerics.polynomials import Polynomials
 
 #: The remedy for a functional where none may stand.
 NAME_FUNCTIONAL = 'Name it with a variable, as in "subject to m == integral(u)".'

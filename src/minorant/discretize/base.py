@@ -4,13 +4,13 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, TypeVar, cast
 
-from minorant.arrays import Floats
-from minorant.errors import NotApplicable
-from minorant.findings import Findings
-from minorant.forms.form import Form, route
-from minorant.methods import Method
+from minorant.core.arrays import Floats
+from minorant.core.errors import NotApplicable
+from minorant.core.findings import Findings
+from minorant.core.registry import Method
+from minorant.core.solution import Solution
+from minorant.forms.form import Form, Relation, route
 from minorant.model.declaration import Declaration
-from minorant.solution import Solution
 
 if TYPE_CHECKING:
     import cvxpy
@@ -35,6 +35,9 @@ class Discretized(ABC):
     It reaches a form through functions registered with `conversion`. A subclass that has a form
     at hand may pass it as `native` instead. `method` has every default filled in.
     """
+
+    #: To the declared problem. A mesh, a grid or a number of modes restricts it.
+    relation = Relation.RESTRICTION
 
     def __init__(
         self, problem: Declaration, method: Discretization, native: Form | None = None

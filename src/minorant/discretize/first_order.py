@@ -2,10 +2,10 @@
 
 import sympy
 
+from minorant.core.errors import NotApplicable, brief
 from minorant.discretize import algebra
 from minorant.discretize.elements.lagrange import Lagrange
 from minorant.discretize.elements.problem import ElementProblem
-from minorant.errors import NotApplicable, brief
 from minorant.model.constraints import Constraint, Equality, Inequality
 from minorant.model.degrees import degree_in
 from minorant.model.expansion import expand

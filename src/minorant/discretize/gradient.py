@@ -6,11 +6,11 @@ import functools
 import numpy as np
 import sympy
 
-from minorant import memory
-from minorant.arrays import Floats
+from minorant.core import memory
+from minorant.core.arrays import Floats
+from minorant.core.errors import InputError, NotApplicable, brief
 from minorant.discretize import first_order
 from minorant.discretize.elements.problem import ElementProblem
-from minorant.errors import InputError, NotApplicable, brief
 from minorant.forms.density import Density, Potential
 from minorant.forms.form import conversion
 from minorant.forms.gradient import Coarser, GradientForm

@@ -14,11 +14,11 @@ from fractions import Fraction
 import numpy as np
 import sympy
 
-from minorant.arrays import Floats
+from minorant.core.arrays import Floats
+from minorant.core.errors import NotApplicable, brief
 from minorant.discretize import first_order
 from minorant.discretize.elements.assembly import unlimited_form
 from minorant.discretize.elements.problem import ElementProblem
-from minorant.errors import NotApplicable, brief
 from minorant.forms.form import conversion
 from minorant.forms.gradient import GradientForm
 from minorant.forms.integral import (

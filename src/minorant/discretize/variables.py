@@ -3,15 +3,15 @@
 from dataclasses import dataclass
 from typing import NoReturn
 
-from minorant.arrays import Floats
+from minorant.core.arrays import Floats
+from minorant.core.errors import NotApplicable
+from minorant.core.registry import register
+from minorant.core.solution import Solution
 from minorant.discretize import algebra
 from minorant.discretize.base import Discretization, Discretized
-from minorant.errors import NotApplicable
-from minorant.forms.form import Form, conversion
+from minorant.forms.form import Form, Relation, conversion
 from minorant.forms.polynomial import PolynomialForm
-from minorant.methods import register
 from minorant.model.declaration import Declaration
-from minorant.solution import Solution
 
 
 @register
@@ -29,6 +29,8 @@ class Exact(Discretization):
 
 class VariableProblem(Discretized):
     """A point holds the variables, in the problem's order."""
+
+    relation = Relation.EQUIVALENT
 
     def lift(self, point: Floats) -> Solution:
         return {v.name: float(x) for v, x in zip(self.problem.variables, point, strict=False)}

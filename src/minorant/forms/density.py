@@ -9,8 +9,8 @@ import numpy as np
 import sympy
 from numpy.polynomial.polynomial import polyder
 
-from minorant.arrays import Booleans, Floats
-from minorant.jit import kernel
+from minorant.core.arrays import Booleans, Floats
+from minorant.core.jit import kernel
 from minorant.model.degrees import degree_in
 from minorant.model.expansion import expand
 from minorant.model.interpolation import Interpolant, Samples

@@ -3,9 +3,19 @@
 from abc import ABC, abstractmethod
 from collections import deque
 from collections.abc import Callable
+from enum import Enum
 from typing import Any, ClassVar, TypeVar
 
-from minorant.arrays import Floats
+from minorant.core import registry
+from minorant.core.arrays import Floats
+
+
+class Relation(Enum):
+    """How the optimum of a derived problem lies to that of the problem it came from."""
+
+    EQUIVALENT = "equivalent"  #: the same
+    RELAXATION = "relaxation"  #: no higher, so a bound carries back but a point need not
+    RESTRICTION = "restriction"  #: no lower, so a point carries back but a bound does not
 
 
 class Form(ABC):
@@ -50,6 +60,7 @@ def conversion(source: type, target: type[Form]) -> Callable[[C], C]:
 
 def route(source: type, target: type[Form]) -> list[tuple[type[Form], Converter]] | None:
     """The shortest chain of conversions, each with the kind that it makes."""
+    registry.load()  # conversions register when their modules are imported
     queue: deque[tuple[type, list[tuple[type[Form], Converter]]]] = deque([(source, [])])
     seen = {source}
     while queue:

@@ -13,7 +13,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from minorant.arrays import EPSILON, Booleans, Floats, Integers
+from minorant.core.arrays import EPSILON, Booleans, Floats, Integers
 from minorant.forms.density import Density, Potential
 from minorant.forms.form import Form
 

@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from minorant.arrays import Floats
+from minorant.core.arrays import Floats
 from minorant.forms.form import Form
 from minorant.forms.gradient import GradientForm
 from minorant.forms.polynomial import PolynomialForm

@@ -11,7 +11,7 @@ from collections.abc import Container, Iterator
 
 import numpy as np
 
-from minorant.arrays import Integers
+from minorant.core.arrays import Integers
 
 _ENTRIES = 2_000_000  # for one diagonal; only fine grids in three dimensions have more
 

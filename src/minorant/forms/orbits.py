@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from minorant.arrays import Floats, Integers
+from minorant.core.arrays import Floats, Integers
 
 _SHORT_AXIS = 512
 

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import fft
 
-from minorant.arrays import EPSILON, Floats, Integers
-from minorant.errors import TooLarge
+from minorant.core.arrays import EPSILON, Floats, Integers
+from minorant.core.errors import TooLarge
 from minorant.forms.form import Form, conversion
 from minorant.forms.orbits import Orbits
 from minorant.forms.polynomial import Inequalities, PolynomialForm
-from minorant.forms.polynomials import Polynomials
 from minorant.model.potential import Potential
+from minorant.numerics.polynomials import Polynomials
 
 _POLYNOMIAL_POINTS = 200
 

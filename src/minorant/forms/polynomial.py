@@ -6,9 +6,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from minorant.arrays import EPSILON, Floats, Integers, groups, unique_rows
+from minorant.core.arrays import EPSILON, Floats, Integers, groups, unique_rows
 from minorant.forms.form import Form
-from minorant.forms.polynomials import Polynomials, padded
+from minorant.numerics.polynomials import Polynomials, padded
 
 _ROUNDING = 64 * EPSILON
 

@@ -12,12 +12,12 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, sparse
 
-from minorant.arrays import EPSILON, Floats
-from minorant.errors import NotApplicable, TooLarge
+from minorant.core.arrays import EPSILON, Floats
+from minorant.core.errors import NotApplicable, TooLarge
 from minorant.forms import trigonometric
 from minorant.forms.form import Form, conversion
 from minorant.forms.polynomial import Inequalities, PolynomialForm
-from minorant.forms.polynomials import Polynomials
+from minorant.numerics.polynomials import Polynomials
 
 _GRAM_SIDE = 40  # beyond it, the Gram matrix as unknowns is far past any moment relaxation
 

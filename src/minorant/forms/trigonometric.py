@@ -12,7 +12,7 @@ import numpy as np
 from numpy.polynomial import polynomial as series
 from scipy import fft, sparse
 
-from minorant.arrays import Floats
+from minorant.core.arrays import Floats
 
 _TAYLOR_TERMS = 11  # enough for rounding on cells of a sixteenth of the shortest wave
 

@@ -12,8 +12,9 @@ from typing import Any
 import sympy
 from lark import Token, Tree
 
-from minorant import limits, methods
-from minorant.errors import InputError, Location, TooLarge, brief, did_you_mean
+from minorant.core import limits
+from minorant.core import registry as methods
+from minorant.core.errors import InputError, Location, TooLarge, brief, did_you_mean
 from minorant.language import sizes
 from minorant.language.syntax import Source
 from minorant.model import functions

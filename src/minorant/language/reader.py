@@ -9,11 +9,11 @@ from typing import Any, TypeVar, cast
 import sympy
 from lark import Token, Tree
 
-from minorant import limits
-from minorant.errors import InputError, Location, TooLarge, did_you_mean
+from minorant.core import limits
+from minorant.core.errors import InputError, Location, TooLarge, did_you_mean
+from minorant.core.registry import Method, Stage
 from minorant.language.evaluator import Abbreviation, Evaluator
 from minorant.language.syntax import KEYWORDS, Source
-from minorant.methods import Method, Stage
 from minorant.model import unknowns
 from minorant.model.constraints import Constraint, Fix, constraints_of, fix
 from minorant.model.declaration import Declaration, Sense

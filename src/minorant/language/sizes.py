@@ -5,8 +5,8 @@ from typing import Any
 
 import sympy
 
-from minorant import limits
-from minorant.errors import InputError, TooLarge, brief
+from minorant.core import limits
+from minorant.core.errors import InputError, TooLarge, brief
 from minorant.model.expressions import Vector
 
 _TOO_LARGE = f"Rescale the problem: the limit is {limits.MAGNITUDE:g}, and 6,000 exact digits."

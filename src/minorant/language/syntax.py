@@ -8,8 +8,8 @@ from pathlib import Path
 import lark
 from lark.lark import PostLex
 
-from minorant import limits
-from minorant.errors import InputError, Location, TooLarge, did_you_mean
+from minorant.core import limits
+from minorant.core.errors import InputError, Location, TooLarge, did_you_mean
 
 STATEMENTS = (
     *("param", "let", "domain", "variable", "field", "measure", "chain", "curve"),

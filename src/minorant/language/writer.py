@@ -10,7 +10,7 @@ import sympy
 from sympy.printing.precedence import PRECEDENCE
 from sympy.printing.str import StrPrinter
 
-from minorant.errors import InputError, NotApplicable, brief
+from minorant.core.errors import InputError, NotApplicable, brief
 from minorant.language.reader import read_declaration
 from minorant.model.chains import Wells
 from minorant.model.constraints import Constraint, Fix, Inequality

@@ -10,8 +10,8 @@ from typing import Any, Self
 import numpy as np
 import sympy
 
-from minorant.arrays import Floats
-from minorant.errors import InputError, brief
+from minorant.core.arrays import Floats
+from minorant.core.errors import InputError, brief
 from minorant.model.expressions import constant, fraction, positive_constant, scalar, sequence
 from minorant.model.functionals import Functional
 from minorant.model.tables import read_table

@@ -7,7 +7,7 @@ from typing import Any
 import sympy
 from sympy.logic.boolalg import Boolean
 
-from minorant.errors import InputError, brief
+from minorant.core.errors import InputError, brief
 from minorant.model.expressions import Vector, scalar, sequence
 from minorant.model.functionals import Functional, depends_on_position
 from minorant.model.functions import condition

@@ -8,8 +8,8 @@ from typing import Any, Literal, Self
 
 import sympy
 
-from minorant.errors import InputError, brief
-from minorant.methods import Method
+from minorant.core.errors import InputError, brief
+from minorant.core.registry import Method
 from minorant.model.constraints import Constraint, Fix, constraints_of
 from minorant.model.domains import Coordinate, Domain
 from minorant.model.expressions import scalar

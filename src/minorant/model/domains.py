@@ -8,7 +8,7 @@ from typing import Any, Self
 
 import sympy
 
-from minorant.errors import InputError
+from minorant.core.errors import InputError
 from minorant.model.expressions import constant, positive_constant
 from minorant.model.symbols import Tagged
 from minorant.model.vocabulary import word

@@ -9,8 +9,8 @@ from collections.abc import Sequence
 
 import sympy
 
-from minorant import limits
-from minorant.errors import NotApplicable, TooLarge, brief
+from minorant.core import limits
+from minorant.core.errors import NotApplicable, TooLarge, brief
 
 #: A monomial is the sorted positions of its factors among the symbols: x^2 y is (0, 0, 1).
 #: Coefficients are exact and free of the symbols. They may depend on position.

@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import sympy
 
-from minorant.errors import InputError, brief
+from minorant.core.errors import InputError, brief
 
 _NOT_REAL = (sympy.nan, sympy.zoo, sympy.oo, -sympy.oo, sympy.I)
 

@@ -4,7 +4,7 @@ from typing import Any
 
 import sympy
 
-from minorant.errors import InputError, brief
+from minorant.core.errors import InputError, brief
 from minorant.model.domains import Coordinate
 from minorant.model.expressions import scalar
 from minorant.model.vocabulary import word

@@ -6,8 +6,8 @@ from typing import Any
 import sympy
 from sympy.logic.boolalg import Boolean
 
-from minorant import limits
-from minorant.errors import InputError, brief
+from minorant.core import limits
+from minorant.core.errors import InputError, brief
 from minorant.model.domains import Coordinate
 from minorant.model.expressions import Vector, constant, scalar, sequence
 from minorant.model.unknowns import Variable

@@ -8,8 +8,8 @@ from typing import Any, Self
 import numpy as np
 import sympy
 
-from minorant.arrays import Floats
-from minorant.errors import InputError, Location
+from minorant.core.arrays import Floats
+from minorant.core.errors import InputError, Location
 from minorant.model.expressions import constant, pairs, scalar
 from minorant.model.tables import read_table
 from minorant.model.vocabulary import word

@@ -2,7 +2,7 @@
 
 import sympy
 
-from minorant.errors import InputError, brief
+from minorant.core.errors import InputError, brief
 from minorant.model.symbols import Tagged
 from minorant.model.unknowns import Field
 

@@ -10,10 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from minorant import limits
-from minorant.arrays import Floats, Integers
-from minorant.errors import InputError, brief
-from minorant.files import read_bytes
+from minorant.core import limits
+from minorant.core.arrays import Floats, Integers
+from minorant.core.errors import InputError, brief
+from minorant.core.files import read_bytes
 
 _SIMPLICES = {1: "line", 2: "triangle", 3: "tetra"}
 _NAMES = {1: "segments", 2: "triangles", 3: "tetrahedra"}

@@ -5,8 +5,8 @@ import unicodedata
 
 import numpy as np
 
-from minorant.arrays import Floats
-from minorant.errors import brief
+from minorant.core.arrays import Floats
+from minorant.core.errors import brief
 
 _EXPONENT = r"(?:[eEdD][-+]?[0-9]{1,4})?"
 _GROUP = "[ '’]"

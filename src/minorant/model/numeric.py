@@ -13,8 +13,8 @@ import numpy as np
 import sympy
 from numpy.typing import ArrayLike
 
-from minorant.arrays import Floats
-from minorant.errors import InputError, NotApplicable, brief
+from minorant.core.arrays import Floats
+from minorant.core.errors import InputError, NotApplicable, brief
 
 
 def _folded(function: Callable[[Any, Any], Any]) -> Callable[..., Any]:

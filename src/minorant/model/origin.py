@@ -7,7 +7,7 @@ from pathlib import Path
 
 import sympy
 
-from minorant.errors import InputError, Location
+from minorant.core.errors import InputError, Location
 from minorant.model.jets import without_jets
 
 

@@ -9,8 +9,8 @@ import numpy as np
 import shapely
 import sympy
 
-from minorant.arrays import Floats
-from minorant.errors import InputError, Location
+from minorant.core.arrays import Floats
+from minorant.core.errors import InputError, Location
 from minorant.model.domains import Domain
 from minorant.model.expressions import constant, pairs
 from minorant.model.vocabulary import word

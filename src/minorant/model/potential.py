@@ -17,8 +17,8 @@ from typing import Any
 import numpy as np
 import sympy
 
-from minorant.arrays import Floats, Integers, unique_rows
-from minorant.errors import InputError, brief
+from minorant.core.arrays import Floats, Integers, unique_rows
+from minorant.core.errors import InputError, brief
 from minorant.model.domains import Torus
 from minorant.model.interaction import Periodized
 from minorant.model.interpolation import Interpolant

@@ -9,8 +9,8 @@ from typing import Any
 
 import sympy
 
-from minorant.arrays import Floats, Integers
-from minorant.errors import InputError, brief
+from minorant.core.arrays import Floats, Integers
+from minorant.core.errors import InputError, brief
 from minorant.model.domains import Domain
 from minorant.model.expressions import positive_constant
 from minorant.model.mesh_files import read_simplices

@@ -5,7 +5,7 @@ from typing import Any, Self
 
 import sympy
 
-from minorant.errors import InputError
+from minorant.core.errors import InputError
 
 
 def checked_name(name: Any) -> str:

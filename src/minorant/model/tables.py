@@ -14,10 +14,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from minorant import limits
-from minorant.arrays import Floats
-from minorant.errors import InputError, Location, brief
-from minorant.files import read_text
+from minorant.core import limits
+from minorant.core.arrays import Floats
+from minorant.core.errors import InputError, Location, brief
+from minorant.core.files import read_text
 from minorant.model import numerals
 
 _SEPARATORS = "\t;|, "  # on a tie the earlier wins, as the later ones also occur inside cells

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import sympy
 from sympy.core.function import AppliedUndef
 
-from minorant.errors import InputError, brief
+from minorant.core.errors import InputError, brief
 from minorant.model.domains import Coordinate, Domain
 from minorant.model.expressions import constant
 from minorant.model.symbols import Tagged, checked_name

@@ -5,7 +5,7 @@ from typing import Any, TypeVar
 
 import sympy
 
-from minorant import methods
+from minorant.core import registry as methods
 
 F = TypeVar("F", bound=Callable[..., Any])
 _words: dict[str, Any] = {"pi": sympy.pi, "π": sympy.pi}

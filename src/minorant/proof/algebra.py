@@ -9,8 +9,9 @@ from typing import NoReturn
 
 import numpy as np
 
+from minorant.core.errors import brief
 from minorant.discretize.algebra import functionals_in
-from minorant.errors import brief
+from minorant.discretize.variables import VariableProblem
 from minorant.model.constraints import side_of
 from minorant.model.declaration import Declaration
 from minorant.model.expansion import Expander
@@ -18,6 +19,7 @@ from minorant.model.functionals import Functional
 from minorant.proof import balls
 from minorant.proof.balls import ONE, Unprovable
 from minorant.proof.polynomials import Exact, ExactProblem, Term
+from minorant.proof.registry import exact_assembly
 
 
 def _refuse(term: Functional) -> NoReturn:
@@ -54,3 +56,8 @@ def exact_problem(
     sides = np.array([-1, *(side_of(c) for c in overall for _ in c.entries), *[0] * len(named)])
     by_side = [(int(side), rows.take(np.flatnonzero(sides == side))) for side in set(sides[1:])]
     return ExactProblem.of(size + len(named), rows.take([0]), [*by_side, *others])
+
+
+@exact_assembly(VariableProblem)
+def _variable_problem(discretized: VariableProblem) -> ExactProblem:
+    return exact_problem(discretized.problem, len(discretized.problem.variables))

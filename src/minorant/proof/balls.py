@@ -16,8 +16,8 @@ import numpy as np
 import sympy
 from flint import arb, ctx, fmpq
 
-from minorant.arrays import Booleans, Floats
-from minorant.errors import MinorantError, brief
+from minorant.core.arrays import Booleans, Floats
+from minorant.core.errors import MinorantError, brief
 from minorant.model.interpolation import Interpolant, Samples
 
 Number = Any  #: fmpq or arb

@@ -15,7 +15,7 @@ import numpy as np
 from flint import arb, arb_mat, fmpq, fmpq_mat
 from scipy import optimize
 
-from minorant.arrays import Floats
+from minorant.core.arrays import Floats
 from minorant.proof import balls, gram
 from minorant.proof.balls import ONE, ZERO
 from minorant.proof.polynomials import Exact, ExactProblem

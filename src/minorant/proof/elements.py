@@ -14,26 +14,28 @@ import numpy as np
 import sympy
 from flint import arb
 
-from minorant.arrays import Floats, Integers, unique_rows
+from minorant.core.arrays import Floats, Integers, unique_rows
+from minorant.core.errors import InputError, brief
 from minorant.discretize.elements.hct import HctSpace
 from minorant.discretize.elements.hermite import HermiteSpace
 from minorant.discretize.elements.lagrange import LagrangeSpace
 from minorant.discretize.elements.problem import ElementProblem
-from minorant.errors import InputError, brief
-from minorant.forms.polynomials import multiplied, padded
 from minorant.model.constraints import Constraint, Equality, side_of
 from minorant.model.domains import Box, Torus
 from minorant.model.expansion import expand
 from minorant.model.functionals import Functional
 from minorant.model.jets import jets_in, with_jets
+from minorant.numerics.polynomials import multiplied, padded
 from minorant.proof import balls, bezier
 from minorant.proof.algebra import exact_problem
 from minorant.proof.balls import ONE, ZERO, Numbers, Unprovable
 from minorant.proof.polynomials import Exact, ExactProblem, Term, at_least, within
+from minorant.proof.registry import exact_assembly
 
 _CHUNK = 1 << 18  # numbers in a temporary array
 
 
+@exact_assembly(ElementProblem)
 def element_problem(discretized: ElementProblem) -> ExactProblem:
     cells, problem = _Cells(discretized), discretized.problem
     others = [(side_of(c), cells.pointwise(c)) for c in problem.constraints if c.pointwise]

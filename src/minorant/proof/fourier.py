@@ -12,8 +12,8 @@ from typing import Any
 
 import sympy
 
+from minorant.core.errors import brief
 from minorant.discretize.fourier.problem import FourierProblem, Term
-from minorant.errors import brief
 from minorant.model.domains import Torus
 from minorant.model.functionals import Functional, Integral
 from minorant.model.jets import Jet
@@ -21,12 +21,14 @@ from minorant.proof import balls
 from minorant.proof.algebra import exact_problem
 from minorant.proof.balls import ONE, ZERO, Number, Unprovable
 from minorant.proof.polynomials import Exact, ExactProblem, within
+from minorant.proof.registry import exact_assembly
 
 Wave = tuple[int, ...]
 #: By wave, and then by monomial and power of i, which is 0 or 1.
 Series = dict[Wave, dict[tuple[tuple[int, ...], int], Number]]
 
 
+@exact_assembly(FourierProblem)
 def fourier_problem(space: FourierProblem) -> ExactProblem:
     if any(constraint.pointwise for constraint in space.problem.constraints):
         raise Unprovable("pointwise constraints on Fourier modes are not rebuilt exactly")

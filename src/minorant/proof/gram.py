@@ -8,7 +8,7 @@ of the other entries in its row. Ball arithmetic gives D. How L was found does n
 import numpy as np
 from flint import arb, arb_mat
 
-from minorant.arrays import EPSILON, Booleans, Floats
+from minorant.core.arrays import EPSILON, Booleans, Floats
 from minorant.proof import balls
 from minorant.proof.balls import Numbers
 

@@ -12,9 +12,11 @@ import numpy as np
 import sympy
 from flint import acb, arb, fmpq
 
-from minorant.arrays import Floats
+from minorant.core.arrays import Floats
+from minorant.core.errors import brief
 from minorant.discretize.algebra import functionals_in
-from minorant.errors import brief
+from minorant.discretize.grid.method import GridProblem
+from minorant.forms.pair_energy import PairEnergyForm
 from minorant.model.declaration import Declaration
 from minorant.model.domains import Torus
 from minorant.model.expansion import expand
@@ -22,6 +24,7 @@ from minorant.model.interaction import Interaction, Periodized
 from minorant.proof import balls
 from minorant.proof.balls import ONE, ZERO, Number, Numbers, Unprovable, precise
 from minorant.proof.polynomials import Exact, ExactProblem, limits
+from minorant.proof.registry import exact_assembly
 from minorant.proof.tails import tail
 
 _TAIL = 1e-16  # of the size of a periodized potential
@@ -110,3 +113,8 @@ def _periodized(summand: sympy.Expr, torus: Torus, shares: Numbers) -> Numbers:
         raise Unprovable(f"ball arithmetic cannot bound the far images of {brief(summand)}")
     shifts = itertools.product(range(-reach, reach + 1), repeat=torus.dimension)
     return functools.reduce(np.add, map(image, filter(any, shifts)), nearest) + rest
+
+
+@exact_assembly(GridProblem)
+def _on_its_grid(discretized: GridProblem) -> ExactProblem:
+    return grid_problem(discretized.problem, discretized.form(PairEnergyForm).shape)

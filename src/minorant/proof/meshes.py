@@ -11,12 +11,12 @@ from typing import Any
 import numpy as np
 import shapely
 
+from minorant.core.stored_arrays import indices, numbers
 from minorant.discretize.base import Discretized
 from minorant.discretize.elements.mesh import Mesh
 from minorant.discretize.elements.problem import ElementProblem
 from minorant.model.polygons import Polygon
 from minorant.model.shapes import Ellipse
-from minorant.proof.identity import indices, numbers
 
 _TOLERANCE = 1e-9
 _COARSER = 1.5  # how much longer the longest edge may be than in the mesh that is made today

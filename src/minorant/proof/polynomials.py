@@ -13,9 +13,9 @@ from typing import Any
 
 import numpy as np
 
-from minorant.arrays import Integers, ranges, unique_rows
+from minorant.core.arrays import Integers, ranges, unique_rows
 from minorant.forms.polynomial import PolynomialForm
-from minorant.forms.polynomials import Polynomials, multiplied, padded
+from minorant.numerics.polynomials import Polynomials, multiplied, padded
 from minorant.proof import balls
 from minorant.proof.balls import ONE, ZERO, Number, Numbers
 

@@ -15,7 +15,7 @@ from fractions import Fraction
 import sympy
 from flint import arb
 
-from minorant.errors import brief
+from minorant.core.errors import brief
 from minorant.model.domains import Torus
 from minorant.model.interpolation import Interpolant
 from minorant.proof import balls

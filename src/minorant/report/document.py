@@ -10,9 +10,9 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any
 
-from minorant import limits
-from minorant.errors import InputError
-from minorant.files import read_bytes
+from minorant.core import limits
+from minorant.core.errors import InputError
+from minorant.core.files import read_bytes
 from minorant.model.declaration import Declaration
 from minorant.report.plain import plain
 

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from minorant.memory import in_units
+from minorant.core.memory import in_units
 from minorant.report.result import Methods
 from minorant.report.text import table
 

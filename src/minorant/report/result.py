@@ -7,10 +7,10 @@ from dataclasses import astuple, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-from minorant import vtk
-from minorant.arrays import Floats
-from minorant.errors import InputError
-from minorant.files import replacing
+from minorant.core import vtk
+from minorant.core.arrays import Floats
+from minorant.core.errors import InputError
+from minorant.core.files import replacing
 from minorant.model.declaration import Declaration, Sense
 from minorant.report import html, text
 from minorant.report.document import Listing, document

@@ -5,8 +5,8 @@ import textwrap
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
+from minorant.core.solution import ChainSolution, FieldSolution, MeasureSolution
 from minorant.report.plain import plain
-from minorant.solution import ChainSolution, FieldSolution, MeasureSolution
 
 if TYPE_CHECKING:
     from minorant.report.result import Result

@@ -17,10 +17,10 @@ import numpy as np
 from cvxpy.constraints.psd import SvecPSD
 from cvxpy.reductions.solvers import defines
 
-from minorant import progress
-from minorant.errors import InputError, Location, did_you_mean
+from minorant.core import progress
+from minorant.core.errors import InputError, Location, did_you_mean
+from minorant.core.settings import BUILTIN, Settings
 from minorant.solvers.interior import Stop
-from minorant.solvers.settings import BUILTIN, Settings
 
 _STOPS = {
     cp.OPTIMAL: Stop.CONVERGED,

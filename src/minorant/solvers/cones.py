@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, Literal
 import numpy as np
 from scipy import sparse
 
-from minorant.arrays import EPSILON, Floats, Integers, groups
+from minorant.core.arrays import EPSILON, Floats, Integers, groups
 
 if TYPE_CHECKING:
     import cvxpy

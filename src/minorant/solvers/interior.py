@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from enum import Enum
 from typing import Protocol, TypeVar
 
-from minorant import progress
-from minorant.solvers.settings import Settings
+from minorant.core import progress
+from minorant.core.settings import Settings
 
 Direction = TypeVar("Direction")
 

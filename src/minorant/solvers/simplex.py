@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from minorant.arrays import Floats
+from minorant.core.arrays import Floats
 
 
 def onto_simplex(values: Floats, counts: Floats | None = None) -> Floats:

@@ -15,10 +15,10 @@ from dataclasses import dataclass, field
 import numpy as np
 from scipy.linalg import lapack
 
-from minorant.arrays import Floats
+from minorant.core.arrays import Floats
+from minorant.core.settings import Settings
 from minorant.solvers import interior
 from minorant.solvers.interior import State, Stop
-from minorant.solvers.settings import Settings
 from minorant.solvers.team import blas_threads, cores
 
 _WORTH_THREADS = 400  # unknowns and rows together

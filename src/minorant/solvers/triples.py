@@ -16,11 +16,11 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg, sparse
 
-from minorant import progress
-from minorant.arrays import Floats, Integers
+from minorant.core import progress
+from minorant.core.arrays import Floats, Integers
+from minorant.core.settings import Settings
 from minorant.forms.orbits import Orbits
 from minorant.solvers.interior import Stop
-from minorant.solvers.settings import Settings
 from minorant.solvers.simplex import onto_simplex
 
 _TOLERANCE = 1e-8

@@ -16,9 +16,9 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from minorant.arrays import Floats, Integers
-from minorant.errors import NotApplicable
-from minorant.files import replacing
+from minorant.core.arrays import Floats, Integers
+from minorant.core.errors import NotApplicable
+from minorant.core.files import replacing
 
 _CHUNK = 1 << 16  # lines that are formatted at once
 

@@ -2,8 +2,8 @@
 
 from collections.abc import Iterable
 
-from minorant.errors import InputError, MinorantError, NotApplicable
-from minorant.methods import STAGES, Method
+from minorant.core.errors import InputError, MinorantError, NotApplicable
+from minorant.core.registry import STAGES, Method
 from minorant.model.declaration import Sense
 from minorant.report.result import Methods, Result, Status
 

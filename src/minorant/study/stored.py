@@ -15,15 +15,15 @@ from typing import Any, NoReturn
 
 import numpy as np
 
-from minorant import memory
-from minorant.errors import InputError, Location, brief
-from minorant.files import read_text
+from minorant.core import memory
+from minorant.core.errors import InputError, Location, brief
+from minorant.core.files import read_text
+from minorant.core.solution import ChainSolution, FieldSolution, MeasureSolution, Part
+from minorant.driver.problem import Problem
 from minorant.language.reader import read_declaration
-from minorant.problem import Problem
 from minorant.report.document import Listing, checksum
 from minorant.report.plain import Record
 from minorant.report.result import FORMAT, Methods, Result, Status, Timings
-from minorant.solution import ChainSolution, FieldSolution, MeasureSolution, Part
 
 _AGAIN = 'Use an intact copy, or make it again with "minorant solve FILE --output RESULT.json".'
 _EVIDENCE = ("unknowns", "point", "certificate")

@@ -10,27 +10,30 @@ from typing import Any, cast
 
 import numpy as np
 
-from minorant import progress
-from minorant.arrays import Floats
+from minorant.core import progress
+from minorant.core.arrays import Floats
+from minorant.core.errors import InputError, TooLarge
 from minorant.discretize.base import Discretization, Discretized
 from minorant.discretize.grid.method import GridProblem
-from minorant.errors import InputError, TooLarge
+from minorant.driver import evidence
+from minorant.driver.problem import Problem
+from minorant.driver.verdict import crosses
 from minorant.forms.pair_energy import PairEnergyForm
 from minorant.forms.polynomial import PolynomialForm
 from minorant.language.reader import read_method
-from minorant.problem import Problem
-from minorant.proof import evidence, grid, identity, moment
+from minorant.methods.autocorrelation import Autocorrelation
+from minorant.methods.base import Bound, Relaxation, Relaxed
+from minorant.methods.moment import identity
+from minorant.methods.moment import proof as moment
+from minorant.methods.recovery import gap_closed
+from minorant.proof import grid
 from minorant.proof.balls import Unprovable
 from minorant.proof.meshes import on_stored_mesh
-from minorant.recover.base import gap_closed
-from minorant.relax.autocorrelation import Autocorrelation
-from minorant.relax.base import Bound, Relaxation, Relaxed
 from minorant.report.document import document
 from minorant.report.plain import plain
 from minorant.report.result import Result
 from minorant.report.verification import Verification
 from minorant.study.stored import MALFORMED, fault, read_result, restored, result_from
-from minorant.verdict import crosses
 
 _ROUNDING = 1e-9  # by which two floating-point evaluations of one number may differ
 _NEARLY = 1e-6  # by which a proved bound may be weaker than a checked one, and still replace it

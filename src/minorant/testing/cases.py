@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from minorant.problem import Problem, parse
+from minorant.driver.problem import Problem, parse
 
 
 @dataclass(frozen=True)

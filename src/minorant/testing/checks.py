@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from minorant.choices import Route, choose_route
-from minorant.errors import InputError, brief
-from minorant.problem import Problem
-from minorant.relax.base import Bound, Certificate, Outcome, Relaxation
-from minorant.solvers.settings import BUILTIN, Settings
+from minorant.core.errors import InputError, brief
+from minorant.core.settings import BUILTIN, Settings
+from minorant.driver.choices import Route, choose_route
+from minorant.driver.problem import Problem
+from minorant.methods.base import Bound, Certificate, Outcome, Relaxation
 from minorant.testing.cases import Case, known_cases
 
 # How far a bound may lie beyond the known value, in proportion to that value. A solver's own

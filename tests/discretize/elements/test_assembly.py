@@ -8,7 +8,7 @@ import minorant as mn
 from minorant.discretize.elements.assembly import unlimited_form
 from minorant.discretize.elements.energy import WithIntegral
 from minorant.discretize.elements.problem import ElementProblem
-from minorant.forms.polynomials import Polynomials
+from minorant.numerics.polynomials import Polynomials
 
 CUBES = {
     1: "x in interval(0, 1)",

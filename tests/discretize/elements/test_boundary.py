@@ -5,7 +5,7 @@ import pytest
 
 import minorant as mn
 from minorant.discretize.elements.assembly import unlimited_form
-from minorant.local.descent import project
+from minorant.numerics.local.descent import project
 
 SQUARE = "(x, y) in rectangle(0, 1, 0, 1)"
 CORNERS = np.array([(0, 0), (2, 0.5), (1.5, 2), (1, 1.2), (0, 1.5)])

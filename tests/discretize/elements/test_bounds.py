@@ -5,7 +5,7 @@ import pytest
 
 import minorant as mn
 from minorant.forms.polynomial import PolynomialForm
-from minorant.local.descent import descend
+from minorant.numerics.local.descent import descend
 
 SETTINGS = [
     ("x in torus(3)", mn.hermite(cells=3, ball=2), ""),

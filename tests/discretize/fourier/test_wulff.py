@@ -6,7 +6,7 @@ import pytest
 import sympy
 
 import minorant as mn
-from minorant.solvers.settings import Settings
+from minorant.core.settings import Settings
 
 SQUARE = [(0, 0), (1, 0), (1, 1), (0, 1)]
 slow = pytest.mark.slow

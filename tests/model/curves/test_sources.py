@@ -5,7 +5,7 @@ import pytest
 from PIL import Image
 
 import minorant as mn
-from minorant import limits
+from minorant.core import limits
 
 Y, X = np.mgrid[100:-100:-1, -100:100] + 0.3
 DISK = X**2 + Y**2 < 70**2

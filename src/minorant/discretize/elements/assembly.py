@@ -12,20 +12,20 @@ from dataclasses import dataclass
 import numpy as np
 import sympy
 
-from minorant import memory
-from minorant.arrays import EPSILON, Booleans, Floats, Integers, unique_rows
+from minorant.core import memory
+from minorant.core.arrays import EPSILON, Booleans, Floats, Integers, unique_rows
+from minorant.core.errors import NotApplicable
 from minorant.discretize import algebra
 from minorant.discretize.elements.limit import limited
 from minorant.discretize.elements.problem import ElementProblem
-from minorant.errors import NotApplicable
 from minorant.forms.form import conversion
 from minorant.forms.polynomial import PolynomialForm
-from minorant.forms.polynomials import Polynomials, multiplied, padded
 from minorant.model.constraints import Constraint, Equality
 from minorant.model.expansion import expand
 from minorant.model.functionals import Functional
 from minorant.model.jets import jets_in, with_jets
 from minorant.model.numeric import evaluate_finite
+from minorant.numerics.polynomials import Polynomials, multiplied, padded
 
 _CHUNK = 1 << 21  # numbers in a temporary array
 

@@ -6,11 +6,11 @@ boundary facet inside which it holds. So an open part of the boundary acts as it
 
 import numpy as np
 
-from minorant.arrays import Booleans, Floats
+from minorant.core.arrays import Booleans, Floats
+from minorant.core.errors import InputError, NotApplicable, brief
 from minorant.discretize.elements.mesh import Mesh
 from minorant.discretize.elements.space import Space
 from minorant.discretize.elements.traces import Part, Prescribed, at_points, fix_slopes
-from minorant.errors import InputError, NotApplicable, brief
 from minorant.model.constraints import Fix
 from minorant.model.declaration import Declaration
 from minorant.model.numeric import evaluate

@@ -13,13 +13,13 @@ import numpy as np
 import sympy
 from scipy import sparse
 
-from minorant import memory
-from minorant.arrays import Floats, Integers
+from minorant.core import memory
+from minorant.core.arrays import Floats, Integers
 from minorant.discretize.elements.problem import ElementProblem
-from minorant.forms.polynomials import DENSE_SIZE, Polynomials
 from minorant.model.expansion import expand
 from minorant.model.jets import Jet, jets_in
 from minorant.model.numeric import evaluate_finite
+from minorant.numerics.polynomials import DENSE_SIZE, Polynomials
 
 
 class _Terms:

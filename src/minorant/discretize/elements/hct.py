@@ -17,12 +17,12 @@ from typing import ClassVar
 
 import numpy as np
 
-from minorant.arrays import Floats, Integers
+from minorant.core.arrays import Floats, Integers
+from minorant.core.registry import register
 from minorant.discretize.elements.mesh import Mesh
 from minorant.discretize.elements.method import ElementMethod
 from minorant.discretize.elements.quadrature import simplex_rule
 from minorant.discretize.elements.space import Derivatives, Space, VertexSpace
-from minorant.methods import register
 
 _CORNERS = np.eye(3)[:, 1:]
 # Piece k lies opposite corner k. Its corners are k + 1, k + 2 and the centroid.

@@ -8,12 +8,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.polynomial import polynomial as series
 
-from minorant.arrays import Floats, Integers
+from minorant.core.arrays import Floats, Integers
+from minorant.core.registry import register
 from minorant.discretize.elements.mesh import Mesh
 from minorant.discretize.elements.method import ElementMethod
 from minorant.discretize.elements.quadrature import simplex_rule
 from minorant.discretize.elements.space import Space, VertexSpace
-from minorant.methods import register
 
 # Columns: the basis for u(0), u'(0), u(1), u'(1). Rows: the powers of t from 0 to 3.
 BASIS = np.array([[1, 0, -3, 2], [0, 1, -2, 1], [0, 0, 3, -2], [0, 0, -1, 1]], dtype=float).T

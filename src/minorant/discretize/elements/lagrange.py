@@ -5,14 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 import skfem
 
-from minorant.arrays import Floats, Integers, unique_rows
+from minorant.core.arrays import Floats, Integers, unique_rows
+from minorant.core.errors import NotApplicable
+from minorant.core.registry import option, register, whole
+from minorant.core.solution import FieldSolution
 from minorant.discretize.elements.mesh import Mesh
 from minorant.discretize.elements.method import ElementMethod
 from minorant.discretize.elements.quadrature import simplex_rule
 from minorant.discretize.elements.space import Space
-from minorant.errors import NotApplicable
-from minorant.methods import option, register, whole
-from minorant.solution import FieldSolution
 
 _ELEMENTS = {
     (1, 1): skfem.ElementLineP1,

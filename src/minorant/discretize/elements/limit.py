@@ -10,14 +10,14 @@ import numpy as np
 from numpy.polynomial import polynomial as series
 from scipy import sparse
 
-from minorant.arrays import Floats, Integers
+from minorant.core.arrays import Floats, Integers
 from minorant.discretize.elements.problem import ElementProblem
-from minorant.forms.enclosure import enclose
+from minorant.forms.box import enclose
 from minorant.forms.polynomial import Inequalities, PolynomialForm
-from minorant.forms.polynomials import Polynomials, incidence, monomial_values
-from minorant.local.descent import descend
-from minorant.local.newton import FAR
-from minorant.local.survey import survey
+from minorant.numerics.local.descent import descend
+from minorant.numerics.local.newton import FAR
+from minorant.numerics.local.survey import survey
+from minorant.numerics.polynomials import Polynomials, incidence, monomial_values
 
 _RESTARTS = 6
 _TINY = 1 / 64  # a solution below this size gets a limit of its own size, and not 1

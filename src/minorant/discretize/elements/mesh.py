@@ -10,8 +10,8 @@ import numpy as np
 import skfem
 from scipy.spatial import KDTree
 
-from minorant.arrays import EPSILON, Floats, Integers, unique_rows
-from minorant.errors import InputError
+from minorant.core.arrays import EPSILON, Floats, Integers, unique_rows
+from minorant.core.errors import InputError
 
 SKFEM_MESHES = {1: skfem.MeshLine1, 2: skfem.MeshTri1, 3: skfem.MeshTet1}
 _INSIDE = -1e-9  # the least barycentric coordinate of a point that counts as inside

@@ -5,9 +5,9 @@ from typing import NoReturn
 import numpy as np
 from scipy.spatial import KDTree
 
-from minorant.arrays import Floats, unique_rows
+from minorant.core.arrays import Floats, unique_rows
+from minorant.core.errors import InputError
 from minorant.discretize.elements.mesh import Mesh, spelled
-from minorant.errors import InputError
 from minorant.model.shapes import MeshFile
 
 _FLAT = 1e-10  # a cell's volume, relative to that of a cube as wide, at which it is degenerate

@@ -5,13 +5,13 @@ import math
 import numpy as np
 import shapely
 
-from minorant import limits
-from minorant.arrays import Floats
+from minorant.core import limits
+from minorant.core.arrays import Floats
+from minorant.core.errors import InputError, NotApplicable, TooLarge, brief
+from minorant.core.registry import per_axis
 from minorant.discretize.elements.mesh import SKFEM_MESHES, Curve, Mesh
 from minorant.discretize.elements.mesh_checks import checked_mesh
 from minorant.discretize.elements.triangulation import triangulate
-from minorant.errors import InputError, NotApplicable, TooLarge, brief
-from minorant.methods import per_axis
 from minorant.model.domains import Box, Domain, Torus
 from minorant.model.polygons import Polygon
 from minorant.model.shapes import Ellipse, MeshFile

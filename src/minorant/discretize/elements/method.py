@@ -5,14 +5,14 @@ from abc import abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar
 
+from minorant.core.errors import InputError, NotApplicable
+from minorant.core.registry import counts, option, positive
 from minorant.discretize.algebra import require_unknowns
 from minorant.discretize.base import Discretization, Discretized
 from minorant.discretize.elements.mesh import Mesh
 from minorant.discretize.elements.meshing import DEFAULT_CELLS, default_resolution, make_mesh
 from minorant.discretize.elements.problem import ElementProblem
 from minorant.discretize.elements.space import Space
-from minorant.errors import InputError, NotApplicable
-from minorant.methods import counts, option, positive
 from minorant.model.declaration import Declaration
 from minorant.model.jets import jets_in, with_jets
 

@@ -8,17 +8,17 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import sympy
 
-from minorant.arrays import Floats, Integers
+from minorant.core.arrays import Floats, Integers
+from minorant.core.errors import NotApplicable, brief
+from minorant.core.findings import Findings
+from minorant.core.solution import Part, Solution
 from minorant.discretize import algebra
 from minorant.discretize.base import Discretized
 from minorant.discretize.elements.boundary import prescribe
 from minorant.discretize.elements.mesh import spelled
 from minorant.discretize.elements.space import Space
-from minorant.errors import NotApplicable, brief
-from minorant.findings import Findings
 from minorant.forms.form import Form
 from minorant.forms.polynomial import PolynomialForm
-from minorant.forms.polynomials import incidence
 from minorant.model.constraints import Constraint, Equality
 from minorant.model.declaration import Declaration
 from minorant.model.degrees import partial_degree
@@ -26,7 +26,7 @@ from minorant.model.expansion import expand
 from minorant.model.functionals import Functional, Integral
 from minorant.model.jets import Jet, jets_in, with_jets
 from minorant.model.numeric import evaluate
-from minorant.solution import Part, Solution
+from minorant.numerics.polynomials import incidence
 
 if TYPE_CHECKING:
     from minorant.discretize.elements.method import ElementMethod

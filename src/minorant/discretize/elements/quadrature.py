@@ -9,7 +9,7 @@ import functools
 import numpy as np
 from scipy.special import roots_jacobi
 
-from minorant.arrays import Floats
+from minorant.core.arrays import Floats
 
 
 @functools.cache

@@ -12,16 +12,16 @@ from collections.abc import Iterator
 import numpy as np
 import sympy
 
-from minorant.arrays import Floats
+from minorant.core.arrays import Floats
+from minorant.core.errors import InputError
 from minorant.discretize.algebra import functionals_in
 from minorant.discretize.elements.assembly import unlimited_form
 from minorant.discretize.elements.energy import WithIntegral
 from minorant.discretize.elements.problem import ElementProblem
-from minorant.errors import InputError
 from minorant.forms.polynomial import PolynomialForm
-from minorant.local.descent import descend
-from minorant.local.newton import FAR
 from minorant.model.expansion import expand
+from minorant.numerics.local.descent import descend
+from minorant.numerics.local.newton import FAR
 
 
 def refinements(coarse: ElementProblem, point: Floats) -> Iterator[tuple[ElementProblem, Floats]]:

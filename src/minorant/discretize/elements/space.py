@@ -6,10 +6,10 @@ from collections.abc import Callable
 
 import numpy as np
 
-from minorant.arrays import Booleans, Floats, Integers, groups
+from minorant.core.arrays import Booleans, Floats, Integers, groups
+from minorant.core.solution import FieldSolution
 from minorant.discretize.elements.mesh import Mesh
 from minorant.discretize.elements.quadrature import simplex_rule
-from minorant.solution import FieldSolution
 
 #: A field's derivative of the given orders at points (count, dimension).
 Derivatives = Callable[[Floats, tuple[int, ...]], Floats]

@@ -19,11 +19,11 @@ import numpy as np
 import sympy
 from numpy.polynomial import chebyshev
 
-from minorant.arrays import Booleans, Floats, Integers
+from minorant.core.arrays import Booleans, Floats, Integers
+from minorant.core.errors import InputError
 from minorant.discretize.elements.mesh import spelled
 from minorant.discretize.elements.quadrature import simplex_rule
 from minorant.discretize.elements.space import Space
-from minorant.errors import InputError
 from minorant.model.constraints import Fix
 from minorant.model.jets import Jet
 from minorant.model.numeric import evaluate_finite

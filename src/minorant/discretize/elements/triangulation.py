@@ -10,9 +10,9 @@ import shapely
 from scipy import sparse
 from scipy.spatial import Delaunay, KDTree
 
-from minorant.arrays import Booleans, Floats, Integers, ranges
+from minorant.core.arrays import Booleans, Floats, Integers, ranges
+from minorant.core.errors import InputError
 from minorant.discretize.elements.mesh import Curve, Mesh
-from minorant.errors import InputError
 
 _MARGIN = 0.55  # the lattice keeps this many sizes from the outline
 _RISE = np.sqrt(3) / 2  # the height of an equilateral triangle with sides of length 1

@@ -12,19 +12,19 @@ import numpy as np
 import sympy
 from scipy import sparse
 
-from minorant import memory
-from minorant.arrays import EPSILON, Floats, Integers, unique_rows
+from minorant.core import memory
+from minorant.core.arrays import EPSILON, Floats, Integers, unique_rows
+from minorant.core.errors import TooLarge
 from minorant.discretize import algebra
 from minorant.discretize.fourier import rules, series
 from minorant.discretize.fourier.problem import FourierProblem, Term
-from minorant.errors import TooLarge
 from minorant.forms.form import conversion
 from minorant.forms.polynomial import PolynomialForm
-from minorant.forms.polynomials import Polynomials, padded
 from minorant.forms.quadratic import QuadraticForm, with_gram_matrices
 from minorant.model.constraints import Constraint, Equality
 from minorant.model.curves.functionals import Along
 from minorant.model.functionals import Functional
+from minorant.numerics.polynomials import Polynomials, padded
 
 _MOST_TERMS = 3e7
 _FEWER = "Use fewer modes, or finite elements."

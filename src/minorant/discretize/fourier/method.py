@@ -10,12 +10,12 @@ from dataclasses import dataclass
 
 import sympy
 
+from minorant.core.errors import InputError, NotApplicable, TooLarge
+from minorant.core.registry import counts, option, positive, register
 from minorant.discretize.algebra import require_unknowns
 from minorant.discretize.base import Discretization, Discretized
 from minorant.discretize.fourier.problem import FourierProblem
 from minorant.discretize.fourier.wulff import CurveProblem, RatioProblem
-from minorant.errors import InputError, NotApplicable, TooLarge
-from minorant.methods import counts, option, positive, register
 from minorant.model.curves.functionals import Along, AnisoperimetricRatio
 from minorant.model.declaration import Declaration
 from minorant.model.domains import Torus

@@ -7,14 +7,15 @@ from typing import TYPE_CHECKING
 import numpy as np
 import sympy
 
-from minorant.arrays import Floats, Integers
+from minorant.core.arrays import Floats, Integers
+from minorant.core.errors import NotApplicable, brief
+from minorant.core.findings import Findings
+from minorant.core.registry import per_axis
+from minorant.core.solution import FieldSolution, Part, Solution
 from minorant.discretize import algebra
 from minorant.discretize.base import Discretized
 from minorant.discretize.fourier import rules, series
-from minorant.errors import NotApplicable, brief
-from minorant.findings import Findings
 from minorant.forms.form import Form
-from minorant.methods import per_axis
 from minorant.model.constraints import Constraint, Equality
 from minorant.model.curves.functionals import Along
 from minorant.model.declaration import Declaration
@@ -22,7 +23,6 @@ from minorant.model.domains import Torus
 from minorant.model.expansion import expand
 from minorant.model.functionals import Functional, Integral
 from minorant.model.jets import Jet, jet, jets_in, with_jets
-from minorant.solution import FieldSolution, Part, Solution
 
 if TYPE_CHECKING:
     from minorant.discretize.fourier.method import Fourier

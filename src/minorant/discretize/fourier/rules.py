@@ -8,8 +8,8 @@ import numpy as np
 import sympy
 from numpy.polynomial import legendre
 
-from minorant.arrays import Floats, Integers
-from minorant.errors import InputError, brief
+from minorant.core.arrays import Floats, Integers
+from minorant.core.errors import InputError, brief
 from minorant.model.curves.curve import Curve
 from minorant.model.domains import Torus
 from minorant.model.numeric import evaluate_finite

@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from minorant.arrays import EPSILON, Floats, Integers
+from minorant.core.arrays import EPSILON, Floats, Integers
 
 _CHUNK = 2_000_000  # entries of one table of exponentials
 

@@ -19,11 +19,11 @@ from typing import TYPE_CHECKING
 import numpy as np
 import sympy
 
-from minorant.arrays import EPSILON, Floats
+from minorant.core.arrays import EPSILON, Floats
+from minorant.core.errors import InputError
+from minorant.core.findings import Findings
 from minorant.discretize.fourier import rules, series
 from minorant.discretize.fourier.problem import FourierProblem
-from minorant.errors import InputError
-from minorant.findings import Findings
 from minorant.forms import trigonometric
 from minorant.forms.form import Form
 from minorant.model.constraints import Constraint, Equality, Inequality

@@ -11,20 +11,20 @@ from dataclasses import dataclass
 import numpy as np
 import sympy
 
-from minorant import limits, memory
-from minorant.arrays import Floats
+from minorant.core import limits, memory
+from minorant.core.arrays import Floats
+from minorant.core.errors import NotApplicable, TooLarge, brief
+from minorant.core.findings import Findings
+from minorant.core.registry import counts, option, per_axis, register
+from minorant.core.solution import MeasureSolution, Solution
 from minorant.discretize.base import Discretization, Discretized
 from minorant.discretize.grid import phases
 from minorant.discretize.grid.sampling import Sampled, sample
-from minorant.errors import NotApplicable, TooLarge, brief
-from minorant.findings import Findings
 from minorant.forms.form import Form
-from minorant.methods import counts, option, per_axis, register
 from minorant.model.declaration import Declaration
 from minorant.model.domains import Torus
 from minorant.model.interaction import Interaction
 from minorant.model.unknowns import Measure
-from minorant.solution import MeasureSolution, Solution
 
 # For a cube of each dimension. They have many divisors, so that many lattices fit.
 _DEFAULT_POINTS = {1: 720, 2: 60, 3: 24}

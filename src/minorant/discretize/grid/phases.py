@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import linalg
 
-from minorant.arrays import Booleans, Floats, Integers
+from minorant.core.arrays import Booleans, Floats, Integers
 from minorant.forms.lattices import lattices
 from minorant.forms.pair_energy import PairEnergyForm
 from minorant.model.potential import Potential

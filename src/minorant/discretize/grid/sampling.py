@@ -7,9 +7,9 @@ from typing import NoReturn
 import numpy as np
 import sympy
 
-from minorant import progress
-from minorant.arrays import Integers
-from minorant.errors import InputError, brief
+from minorant.core import progress
+from minorant.core.arrays import Integers
+from minorant.core.errors import InputError, brief
 from minorant.forms.pair_energy import PairEnergyForm
 from minorant.model.declaration import Declaration
 from minorant.model.domains import Torus

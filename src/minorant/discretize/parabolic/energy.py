@@ -11,7 +11,7 @@ from dataclasses import dataclass
 
 import sympy
 
-from minorant.errors import NotApplicable, brief
+from minorant.core.errors import NotApplicable, brief
 from minorant.model.chains import Next, PerParticle
 from minorant.model.declaration import Declaration
 from minorant.model.expansion import expand

@@ -7,22 +7,22 @@ from fractions import Fraction
 import numpy as np
 import sympy
 
-from minorant.arrays import Floats
+from minorant.core.arrays import Floats
+from minorant.core.errors import InputError, NotApplicable, brief
+from minorant.core.findings import Findings
+from minorant.core.registry import option, register, whole
+from minorant.core.solution import ChainSolution, Solution
 from minorant.discretize.base import Discretization, Discretized
 from minorant.discretize.parabolic import smooth
 from minorant.discretize.parabolic.energy import SHAPE, Energy, recognize
 from minorant.discretize.parabolic.potential import Potential, declared_parabolas
-from minorant.errors import InputError, NotApplicable, brief
-from minorant.findings import Findings
 from minorant.forms.chain.coupling import Coupling
 from minorant.forms.chain.form import ChainForm
 from minorant.forms.form import Form
-from minorant.methods import option, register, whole
 from minorant.model.chains import Parabolas
 from minorant.model.declaration import Declaration
 from minorant.model.expressions import fraction
 from minorant.model.numeric import evaluate
-from minorant.solution import ChainSolution, Solution
 
 _SAMPLES = 1000
 _NOTICEABLE = 1e-5  # the relative gap above which a result is not called optimal

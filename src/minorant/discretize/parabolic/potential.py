@@ -5,8 +5,8 @@ from fractions import Fraction
 
 import sympy
 
+from minorant.core.errors import NotApplicable, brief
 from minorant.discretize.parabolic.energy import SHAPE
-from minorant.errors import NotApplicable, brief
 from minorant.model.chains import Parabolas
 from minorant.model.expressions import fraction
 from minorant.model.unknowns import Chain

@@ -19,9 +19,9 @@ from typing import Any
 
 import sympy
 
-from minorant import limits
+from minorant.core import limits
+from minorant.core.errors import NotApplicable, brief
 from minorant.discretize.parabolic.potential import Potential, affine
-from minorant.errors import NotApplicable, brief
 from minorant.model.expressions import fraction
 from minorant.model.unknowns import Chain
 

@@ -12,7 +12,7 @@ from functools import cached_property
 
 import numpy as np
 
-from minorant.arrays import Floats, Integers
+from minorant.core.arrays import Floats, Integers
 
 #: Terms whose K_n / K_0 is below this are dropped. Together they are far below rounding.
 RESOLUTION = 1e-20

@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from minorant.arrays import Floats, Integers
+from minorant.core.arrays import Floats, Integers
 from minorant.forms.chain.coupling import Coupling, turns
 from minorant.forms.form import Form
 from minorant.model.chains import lowest_parabola

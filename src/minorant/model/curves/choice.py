@@ -3,8 +3,8 @@
 import numpy as np
 import shapely
 
-from minorant.arrays import Floats
-from minorant.errors import InputError
+from minorant.core.arrays import Floats
+from minorant.core.errors import InputError
 
 _NOTABLE = 0.05  # of the largest area
 

@@ -12,8 +12,8 @@ from typing import Any, Literal
 
 import numpy as np
 
-from minorant.arrays import Floats
-from minorant.errors import InputError, brief
+from minorant.core.arrays import Floats
+from minorant.core.errors import InputError, brief
 from minorant.model.polygons import Polygon
 from minorant.model.vocabulary import word
 

@@ -7,10 +7,10 @@ from xml.etree.ElementTree import ParseError
 
 import numpy as np
 
-from minorant import limits
-from minorant.arrays import Floats
-from minorant.errors import InputError, Location
-from minorant.files import read_bytes
+from minorant.core import limits
+from minorant.core.arrays import Floats
+from minorant.core.errors import InputError, Location
+from minorant.core.files import read_bytes
 from minorant.model.curves.choice import largest
 
 _SAMPLES = 20_000  # over all curved segments

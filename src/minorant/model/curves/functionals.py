@@ -4,7 +4,7 @@ from typing import Any, Self
 
 import sympy
 
-from minorant.errors import InputError, brief
+from minorant.core.errors import InputError, brief
 from minorant.model.curves.curve import Curve, curve
 from minorant.model.expressions import scalar
 from minorant.model.functionals import Functional

@@ -10,10 +10,10 @@ from pathlib import Path
 
 import numpy as np
 
-from minorant import limits
-from minorant.arrays import Floats
-from minorant.errors import InputError, TooLarge
-from minorant.files import read_bytes
+from minorant.core import limits
+from minorant.core.arrays import Floats
+from minorant.core.errors import InputError, TooLarge
+from minorant.core.files import read_bytes
 from minorant.model.curves.choice import largest
 
 _FORMATS = ("PNG", "JPEG", "TIFF", "BMP", "GIF", "WEBP")

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from minorant.arrays import Floats
-from minorant.errors import InputError
+from minorant.core.arrays import Floats
+from minorant.core.errors import InputError
 from minorant.model.polygons import simple_outline
 
 _MOST_POINTS = 200_000

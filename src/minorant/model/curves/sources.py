@@ -7,9 +7,9 @@ from typing import Any
 import numpy as np
 import sympy
 
-from minorant.arrays import Floats
-from minorant.errors import InputError, Location, brief
-from minorant.methods import whole
+from minorant.core.arrays import Floats
+from minorant.core.errors import InputError, Location, brief
+from minorant.core.registry import whole
 from minorant.model.curves import drawings, pictures
 from minorant.model.curves.curve import Curve
 from minorant.model.curves.smoothing import smoothed

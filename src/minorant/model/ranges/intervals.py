@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 import sympy
 
-from minorant.arrays import EPSILON
+from minorant.core.arrays import EPSILON
 from minorant.model.ranges.ends import Ends
 
 _LIBRARY = 9 * EPSILON

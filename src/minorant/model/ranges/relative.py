@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 import sympy
 
-from minorant.arrays import EPSILON, Floats
+from minorant.core.arrays import EPSILON, Floats
 from minorant.model.interpolation import Samples
 from minorant.model.ranges.ends import Ends
 

@@ -8,7 +8,7 @@ import functools
 
 import numpy as np
 
-from minorant.arrays import EPSILON, Integers
+from minorant.core.arrays import EPSILON, Integers
 from minorant.model.interpolation import Samples
 from minorant.model.ranges.intervals import ZERO, Interval, around, reciprocal
 from minorant.model.ranges.variation import Derivatives, Variation

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import sympy
 
-from minorant.errors import NotApplicable, brief
+from minorant.core.errors import NotApplicable, brief
 from minorant.model.domains import Coordinate
 from minorant.model.interpolation import Interpolant
 from minorant.model.ranges import intervals, variation

@@ -10,11 +10,11 @@ from matplotlib.figure import Figure
 from matplotlib.tri import Triangulation
 from scipy.interpolate import CubicHermiteSpline
 
-from minorant.arrays import Floats
+from minorant.core.arrays import Floats
+from minorant.core.solution import FieldSolution, fields_in
 from minorant.discretize.elements.hct import HctSpace
 from minorant.discretize.elements.mesh import Mesh
 from minorant.report.plots.figure import painter
-from minorant.solution import FieldSolution, fields_in
 
 if TYPE_CHECKING:
     from minorant.report.result import Result

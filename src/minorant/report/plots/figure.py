@@ -8,9 +8,9 @@ import matplotlib
 from matplotlib.backend_bases import FigureCanvasBase
 from matplotlib.figure import Figure
 
-from minorant.errors import InputError
-from minorant.files import check_writable, replacing
-from minorant.methods import import_all
+from minorant.core.errors import InputError
+from minorant.core.files import check_writable, replacing
+from minorant.core.registry import import_all
 from minorant.report.text import bounds, rounded_outward
 
 if TYPE_CHECKING:
@@ -48,6 +48,7 @@ def write(figure: Figure, path: Path) -> None:
 
 def draw(result: "Result", path: Path | None) -> Figure:
     import_all("minorant.report.plots")
+    import_all("minorant.methods", lambda name: name == "plot")
     with matplotlib.rc_context(STYLE):
         figure = Figure(figsize=(8, 4.5), layout="constrained")
         for _, applies, paint in sorted(_painters, key=lambda entry: entry[0]):

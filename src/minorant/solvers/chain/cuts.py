@@ -7,13 +7,13 @@ is halved the minimizer is near, so each scale takes few cuts, and the last flow
 
 import numpy as np
 
-from minorant import progress
-from minorant.arrays import Floats
+from minorant.core import progress
+from minorant.core.arrays import Floats
+from minorant.core.settings import Settings
 from minorant.forms.chain.form import ChainForm
 from minorant.solvers.chain.flow import Network
 from minorant.solvers.chain.grid import Grid, Run
 from minorant.solvers.interior import Stop
-from minorant.solvers.settings import Settings
 
 
 def solve(form: ChainForm, settings: Settings) -> Run:

@@ -6,9 +6,9 @@ span twenty orders of magnitude and must start from the flow of the previous rou
 
 import numpy as np
 
-from minorant.arrays import EPSILON, Booleans, Floats, Integers
+from minorant.core.arrays import EPSILON, Booleans, Floats, Integers
+from minorant.core.jit import kernel
 from minorant.forms.chain.form import ChainForm
-from minorant.jit import kernel
 
 
 class Network:

@@ -9,7 +9,7 @@ from fractions import Fraction
 
 import numpy as np
 
-from minorant.arrays import Floats, Integers
+from minorant.core.arrays import Floats, Integers
 from minorant.forms.chain.coupling import Staircase
 from minorant.forms.chain.form import ChainForm
 from minorant.solvers.interior import Stop

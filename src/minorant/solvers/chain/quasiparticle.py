@@ -14,14 +14,14 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from minorant import progress
-from minorant.arrays import Booleans, Floats, Integers
+from minorant.core import progress
+from minorant.core.arrays import Booleans, Floats, Integers
+from minorant.core.settings import Settings
 from minorant.forms.chain.coupling import Staircase
 from minorant.forms.chain.form import ChainForm
 from minorant.solvers.chain.flow import Network
 from minorant.solvers.chain.grid import Grid, Run
 from minorant.solvers.interior import Stop
-from minorant.solvers.settings import Settings
 
 _FIRST_ORDER = 2
 

@@ -7,7 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 from scipy import sparse
 
-from minorant.arrays import Floats, Integers
+from minorant.core.arrays import Floats, Integers
 from minorant.solvers.cholesky.factor import Factor
 from minorant.solvers.cholesky.tree import analyse, slots
 from minorant.solvers.team import Team, blas_threads

@@ -11,8 +11,8 @@ from llvmlite import binding
 from numba import types
 from numba.extending import get_cython_function_address
 
-from minorant.arrays import Floats
-from minorant.jit import kernel
+from minorant.core.arrays import Floats
+from minorant.core.jit import kernel
 
 
 def _routine(name: str, arguments: int) -> Any:

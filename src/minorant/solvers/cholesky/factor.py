@@ -3,8 +3,8 @@
 import numpy as np
 from scipy import sparse
 
-from minorant import memory
-from minorant.arrays import Floats
+from minorant.core import memory
+from minorant.core.arrays import Floats
 from minorant.solvers.cholesky import blas, fronts
 from minorant.solvers.cholesky.tree import Tree, flops, schedule, slots, update_places
 from minorant.solvers.team import Team, blas_threads

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from minorant.arrays import Floats, Integers
-from minorant.jit import kernel
+from minorant.core.arrays import Floats, Integers
+from minorant.core.jit import kernel
 from minorant.solvers.cholesky import blas
 from minorant.solvers.cholesky.blas import address
 from minorant.solvers.cholesky.tree import Tree

@@ -6,8 +6,8 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.linalg import spilu
 
-from minorant.arrays import Floats, Integers
-from minorant.jit import kernel
+from minorant.core.arrays import Floats, Integers
+from minorant.core.jit import kernel
 
 _LONG_ROW = 50  # nodes; a longer row of E is left out of the ordering, which it would only slow
 

@@ -6,8 +6,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from minorant.arrays import Floats, Integers, ranges
-from minorant.jit import kernel
+from minorant.core.arrays import Floats, Integers, ranges
+from minorant.core.jit import kernel
 from minorant.solvers.cholesky.ordering import ordered_nodes
 
 _OVERHEAD = 1500.0  # what visiting a front costs, in entries moved

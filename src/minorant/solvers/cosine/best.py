@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from minorant.arrays import Floats
+from minorant.core.arrays import Floats
 from minorant.forms.orbits import Orbits
 
 #: The gap at which to stop, relative to the optimum or to `FLOOR`. The costs have size 1.

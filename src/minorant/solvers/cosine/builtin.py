@@ -8,13 +8,13 @@ added until none does. If too many are needed for a dense factor, splitting does
 
 import numpy as np
 
-from minorant.arrays import Booleans, Floats
+from minorant.core.arrays import Booleans, Floats
+from minorant.core.settings import Settings
 from minorant.forms.orbits import Orbits
 from minorant.solvers.cosine.best import TOLERANCE, Best
 from minorant.solvers.cosine.newton import CosineSystem
 from minorant.solvers.cosine.splitting import Splitting
 from minorant.solvers.interior import State, Stop, iterate
-from minorant.solvers.settings import Settings
 from minorant.solvers.team import blas_threads, cores
 
 _SMALL = 300

@@ -11,7 +11,7 @@ slacks and then the multipliers y[1:]. The start is strictly feasible, and so is
 import numpy as np
 from scipy.linalg import lapack
 
-from minorant.arrays import Floats, Integers
+from minorant.core.arrays import Floats, Integers
 from minorant.forms.orbits import Orbits, doubled
 from minorant.solvers.cosine.best import FLOOR
 from minorant.solvers.interior import State

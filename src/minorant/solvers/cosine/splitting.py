@@ -6,10 +6,10 @@ coefficients are not. What the second projection removes is a valid multiplier a
 
 import numpy as np
 
-from minorant import progress
-from minorant.arrays import Floats
+from minorant.core import progress
+from minorant.core.arrays import Floats
+from minorant.core.settings import Settings
 from minorant.solvers.cosine.best import Best
-from minorant.solvers.settings import Settings
 
 _RELAXATION = 1.7
 _LOOK_EVERY = 25

@@ -13,11 +13,11 @@ from cvxpy.reductions.solvers.conic_solvers.conic_solver import ConicSolver
 from cvxpy.utilities.psd_utils import TriangleKind
 from scipy import sparse
 
-from minorant.arrays import Floats, groups, ranges
+from minorant.core.arrays import Floats, groups, ranges
+from minorant.core.settings import Settings
 from minorant.solvers.interior import Stop
 from minorant.solvers.semidefinite import builtin
 from minorant.solvers.semidefinite.program import Batch, Program
-from minorant.solvers.settings import Settings
 
 _STATUSES = {Stop.INFEASIBLE: cp.INFEASIBLE, Stop.UNBOUNDED: cp.UNBOUNDED, Stop.TIME: cp.USER_LIMIT}
 

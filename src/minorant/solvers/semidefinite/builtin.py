@@ -5,13 +5,13 @@ import dataclasses
 import numpy as np
 from scipy import sparse
 
+from minorant.core.settings import Settings
 from minorant.solvers import interior
 from minorant.solvers.cholesky.tree import analyse, flops
 from minorant.solvers.interior import State, Stop
 from minorant.solvers.semidefinite.layout import Layout
 from minorant.solvers.semidefinite.program import Batch, Iterate, Program, Run, Snapshot
 from minorant.solvers.semidefinite.system import BlockSystem
-from minorant.solvers.settings import Settings
 from minorant.solvers.team import cores, team
 
 _KEPT = 10

@@ -1,8 +1,8 @@
 """Handing a program to the solver that the settings name."""
 
+from minorant.core.settings import BUILTIN, Settings
 from minorant.solvers.semidefinite import builtin
 from minorant.solvers.semidefinite.program import Program, Run
-from minorant.solvers.settings import BUILTIN, Settings
 
 
 def solve(program: Program, settings: Settings) -> Run:

@@ -7,12 +7,12 @@ import cvxpy as cp
 import numpy as np
 from scipy import sparse
 
-from minorant import memory
-from minorant.arrays import Floats
+from minorant.core import memory
+from minorant.core.arrays import Floats
+from minorant.core.settings import Settings
 from minorant.solvers import bridge
 from minorant.solvers.interior import Stop
 from minorant.solvers.semidefinite.program import Batch, Iterate, Program, Run, Snapshot
-from minorant.solvers.settings import Settings
 
 
 @dataclass(frozen=True)

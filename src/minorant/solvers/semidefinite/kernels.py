@@ -7,8 +7,8 @@ are the predictor's. `work` is three scratch matrices.
 
 import numpy as np
 
-from minorant.arrays import Floats, Integers
-from minorant.jit import kernel
+from minorant.core.arrays import Floats, Integers
+from minorant.core.jit import kernel
 from minorant.solvers.lanes import LANES, load, splat, store
 from minorant.solvers.semidefinite import matrices
 from minorant.solvers.semidefinite.layout import Chunks, Targets

@@ -11,8 +11,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse
 
-from minorant.arrays import Floats, Integers, groups, ranges
-from minorant.jit import kernel
+from minorant.core.arrays import Floats, Integers, groups, ranges
+from minorant.core.jit import kernel
 from minorant.solvers.cholesky.fronts import row_in_front
 from minorant.solvers.cholesky.tree import Tree
 from minorant.solvers.lanes import LANES

@@ -1,7 +1,7 @@
 """Dense algebra on LANES small matrices at once. A matrix is a flat array and an offset."""
 
-from minorant.arrays import Floats
-from minorant.jit import kernel
+from minorant.core.arrays import Floats
+from minorant.core.jit import kernel
 from minorant.solvers.lanes import LANES, all_positive, load, root, splat, store
 
 

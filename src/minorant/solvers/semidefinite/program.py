@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from minorant.arrays import Floats, Integers
+from minorant.core.arrays import Floats, Integers
 from minorant.solvers.interior import Stop
 
 

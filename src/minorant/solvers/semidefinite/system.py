@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from minorant.arrays import Floats, ranges
+from minorant.core.arrays import Floats, ranges
 from minorant.solvers.cholesky.factor import Factor
 from minorant.solvers.cholesky.tree import Tree
 from minorant.solvers.interior import State

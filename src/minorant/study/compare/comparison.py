@@ -8,14 +8,14 @@ from dataclasses import astuple, dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from minorant.errors import InputError
-from minorant.files import replacing
-from minorant.methods import STAGES
+from minorant.core.errors import InputError
+from minorant.core.files import replacing
+from minorant.core.registry import STAGES
+from minorant.driver.verdict import crosses
 from minorant.report.plain import plain
 from minorant.report.result import Result
 from minorant.report.tables import Table, csv_line
 from minorant.report.text import rounded_outward
-from minorant.verdict import crosses
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

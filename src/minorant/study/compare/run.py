@@ -6,16 +6,16 @@ import itertools
 from collections.abc import Iterable, Iterator, Sequence
 from typing import Any
 
-from minorant import progress
+from minorant.core import progress
+from minorant.core.errors import InputError, NotApplicable, TooLarge, brief
+from minorant.core.registry import STAGES, Method, Stage, registered
+from minorant.core.settings import BUILTIN, Settings
 from minorant.discretize.base import Discretized
-from minorant.errors import InputError, NotApplicable, TooLarge, brief
+from minorant.driver.pipeline import Compiled
+from minorant.driver.problem import Problem
 from minorant.language.reader import read_method
-from minorant.methods import STAGES, Method, Stage, registered
-from minorant.pipeline import Compiled
-from minorant.problem import Problem
-from minorant.relax.base import require_solver
+from minorant.methods.base import require_solver
 from minorant.report.result import Result
-from minorant.solvers.settings import BUILTIN, Settings
 from minorant.study.compare.comparison import Comparison, Trial
 from minorant.study.failures import explanation, failure
 

@@ -14,7 +14,7 @@ from contextlib import contextmanager
 from importlib.metadata import version
 from typing import Any
 
-from minorant.errors import InputError, MinorantError, brief
+from minorant.core.errors import InputError, MinorantError, brief
 from minorant.study.sweep.grid import Point
 from minorant.study.sweep.job import Job, Row
 from minorant.study.sweep.worker import Worker, WorkerLost

@@ -9,7 +9,7 @@ from typing import Any
 
 import sympy
 
-from minorant.errors import InputError, TooLarge, brief
+from minorant.core.errors import InputError, TooLarge, brief
 from minorant.language.reader import read_number
 from minorant.language.writer import write_expression
 from minorant.model.symbols import checked_name

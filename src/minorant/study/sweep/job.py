@@ -12,10 +12,10 @@ from typing import Any
 
 import sympy
 
-from minorant.errors import InputError, brief
+from minorant.core.errors import InputError, brief
+from minorant.core.registry import STAGES, Method, Stage, load, register
+from minorant.driver.problem import Problem
 from minorant.language.reader import read_method
-from minorant.methods import STAGES, Method, Stage, load, register
-from minorant.problem import Problem
 from minorant.report.document import Listing, listing
 from minorant.report.plain import plain
 from minorant.report.result import Result

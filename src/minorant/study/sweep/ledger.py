@@ -13,9 +13,9 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 from typing import NoReturn
 
-from minorant import memory
-from minorant.errors import InputError, Location
-from minorant.files import check_writable, read_bytes, replacing
+from minorant.core import memory
+from minorant.core.errors import InputError, Location
+from minorant.core.files import check_writable, read_bytes, replacing
 from minorant.report.tables import csv_cell, csv_line
 from minorant.study.sweep.job import LEADING, TRAILING, Row, column
 

@@ -9,7 +9,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
-from minorant.errors import InputError
+from minorant.core.errors import InputError
 from minorant.report.plots.figure import STYLE, write
 from minorant.report.tables import one_line
 

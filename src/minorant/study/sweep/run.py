@@ -7,14 +7,14 @@ from contextlib import closing
 from pathlib import Path
 from typing import Any
 
-from minorant.errors import InputError, Location, brief, did_you_mean
+from minorant.core.errors import InputError, Location, brief, did_you_mean
+from minorant.core.registry import Method, Stage, registered, whole
+from minorant.core.settings import BUILTIN, Settings
+from minorant.driver.problem import Problem, read
 from minorant.language.reader import read_method, read_number
 from minorant.language.writer import write_expression
-from minorant.methods import Method, Stage, registered, whole
-from minorant.problem import Problem, read
-from minorant.relax.base import require_solver
+from minorant.methods.base import require_solver
 from minorant.report.document import Listing, listing
-from minorant.solvers.settings import BUILTIN, Settings
 from minorant.study.sweep.cluster import solve_on_cluster
 from minorant.study.sweep.grid import Grid, Point, label
 from minorant.study.sweep.job import Job, Row

@@ -9,7 +9,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from minorant.errors import InputError, did_you_mean
+from minorant.core.errors import InputError, did_you_mean
 from minorant.report.tables import Cell, Table
 from minorant.report.text import rounded_outward
 from minorant.study.sweep.grid import Grid, label

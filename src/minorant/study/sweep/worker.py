@@ -17,7 +17,7 @@ import tempfile
 import threading
 from typing import IO, TYPE_CHECKING, Any
 
-from minorant.errors import MinorantError
+from minorant.core.errors import MinorantError
 
 if TYPE_CHECKING:
     from minorant.study.sweep.grid import Point

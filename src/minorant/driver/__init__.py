@@ -1,0 +1,1 @@
+"""The driver: it chooses a route, solves, and says what the numbers may be called."""

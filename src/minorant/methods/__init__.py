@@ -1,0 +1,1 @@
+"""One folder for each method, with its relaxation, certificate, recovery and plot."""

@@ -1,0 +1,171 @@
+"""The method `autocorrelation`.
+
+The energy of masses r is (1/2) w.f, where f is the distribution of the displacement between two
+draws from r. Such an f is even, and neither it nor any of its cosine coefficients is negative.
+Minimizing over all f with these properties is a linear program. Its dual splits the potential as
+w = W+ + K + 2E, where W+ >= 0, K has no negative cosine coefficient, and E is the bound.
+
+The certificate's first array holds K's coefficients; `certificate.py` says what they prove. A
+second array, if there is one, holds those of another K that gives a better continuum bound.
+"""
+
+import dataclasses
+import functools
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from minorant.core import memory
+from minorant.core.arrays import Floats
+from minorant.core.findings import Findings
+from minorant.core.registry import register
+from minorant.core.settings import BUILTIN, Settings
+from minorant.forms.pair_energy import PairEnergyForm
+from minorant.methods.autocorrelation.certificate import (
+    cleaned,
+    cosine_sum,
+    grid_bound,
+    require_count,
+)
+from minorant.methods.autocorrelation.continuum import ContinuumBound, continuum_bound, lowered
+from minorant.methods.base import Bound, Certificate, Outcome, Relaxation, Relaxed
+from minorant.solvers.cosine import builtin
+
+if TYPE_CHECKING:
+    from cvxpy import Problem
+
+_NOTABLE_LOSS = 0.01
+
+
+@register
+@dataclass(frozen=True)
+class Autocorrelation(Relaxation):
+    """A linear program over the distribution of displacements, for interaction energies."""
+
+    name = "autocorrelation"
+    rank = 10
+    form = PairEnergyForm
+
+    def relax(self, form: PairEnergyForm) -> Relaxed:
+        return AutocorrelationRelaxed(self, form)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class PairOutcome(Outcome):
+    """`displacements` is the relaxed autocorrelation f, in the grid's shape."""
+
+    displacements: Floats | None = None
+
+
+@dataclass(frozen=True)
+class Decomposition:
+    """w = w_plus + k + 2 energy at each displacement, for the minimization."""
+
+    w_plus: Floats
+    k: Floats
+    energy: float
+    k_coefficients: Floats
+
+
+@dataclass(frozen=True)
+class AutocorrelationDetails:
+    decomposition: Decomposition
+    autocorrelation: Floats | None
+    continuum_reason: str | None
+
+
+class AutocorrelationRelaxed(Relaxed):
+    def __init__(self, method: Relaxation, form: PairEnergyForm) -> None:
+        self.method, self.form, self.scale = method, form, form.scale
+        self._continuum_bounds: dict[bytes, ContinuumBound] = {}
+
+    @functools.cached_property
+    def cvxpy(self) -> "Problem":
+        return self._program(self.form.potential / 2)
+
+    def _program(self, costs: Floats) -> "Problem":
+        import cvxpy as cp
+
+        orbits = self.form.orbits
+        memory.require(
+            250.0 * len(orbits) ** 2,
+            "this linear program as a dense matrix",
+            "Use the built-in solver, or fewer points.",
+        )
+        masses = cp.Variable(len(orbits), nonneg=True, name="displacements")
+        constraints = [orbits.matrix() @ masses >= 0, cp.sum(masses) == 1]
+        return cp.Problem(cp.Minimize(orbits.means(costs) @ masses), constraints)
+
+    def solve(self, settings: Settings) -> PairOutcome:
+        outcome = self._solve(self.form.potential, settings)
+        assert outcome.certificate is not None
+        (first,) = outcome.certificate
+        bound, continuum = grid_bound(self.form, first), self._continuum(first).value
+        gain = max(self.form.uniform_energy - bound, _NOTABLE_LOSS * self.scale)
+        if continuum is None or bound - continuum <= _NOTABLE_LOSS * gain or not settings.remaining:
+            return outcome
+        # Next to a jump or a cusp, K should have been fitted under what lies between the points.
+        (second,) = self._solve(lowered(self.form), settings).certificate or (first,)
+        if (improved := self._continuum(second).value) is None or improved <= continuum:
+            return outcome
+        return dataclasses.replace(outcome, certificate=(first, second))
+
+    def _solve(self, potential: Floats, settings: Settings) -> PairOutcome:
+        orbits, centred = self.form.orbits, potential - potential.mean()
+        scale = max(self.scale, float(np.abs(centred).max()))
+        costs = centred / scale
+        if settings.solver == BUILTIN:
+            best, stop = builtin.solve(orbits, orbits.means(costs), settings)
+            masses, multipliers, iterations = best.masses, best.multipliers, best.iterations
+        else:
+            from minorant.solvers import bridge
+
+            program = self._program(costs)
+            report = bridge.solve(program, settings.solver, settings)
+            stop, iterations = report.stop, report.iterations or 0
+            multipliers = program.constraints[0].dual_value
+            if not report.has_iterate or multipliers is None:
+                return PairOutcome(certificate=(np.zeros(orbits.shape),), trouble=stop.trouble)
+            masses = np.maximum(program.variables()[0].value, 0)
+        return PairOutcome(
+            certificate=(cleaned(self.form, scale * orbits.spread(multipliers)),),
+            displacements=orbits.spread(masses),
+            iterations=iterations,
+            trouble=stop.trouble,
+        )
+
+    def check(self, certificate: Certificate) -> Bound:
+        require_count(certificate, 1, 2)
+        continuum = self._continuum(certificate[-1]).value
+        return Bound(grid_bound(self.form, certificate[0]), continuum=continuum)
+
+    def _continuum(self, coefficients: Floats) -> ContinuumBound:
+        key = cleaned(self.form, coefficients).tobytes()
+        if key not in self._continuum_bounds:
+            self._continuum_bounds[key] = continuum_bound(self.form, coefficients)
+        return self._continuum_bounds[key]
+
+    def examine(self, outcome: Outcome, point: Floats | None) -> Findings:
+        if not isinstance(outcome, PairOutcome) or outcome.certificate is None:
+            return Findings()
+        coefficients = cleaned(self.form, outcome.certificate[0])
+        kernel = cosine_sum(coefficients)[0].ravel()
+        rest = self.form.potential.ravel() - kernel
+        parts = Decomposition(
+            rest - rest.min(), kernel, float(rest.min() / 2), coefficients.ravel()
+        )
+        relaxed = None if outcome.displacements is None else outcome.displacements.ravel()
+        reason = self._continuum(outcome.certificate[-1]).reason
+        warnings = (f"There is no continuum bound. {reason}",) if reason else ()
+        return Findings((AutocorrelationDetails(parts, relaxed, reason),), warnings)
+
+    def describe(self) -> str:
+        count = len(self.form.orbits)
+        return f"linear program in {count:,} unknowns, with {count - 1:,} cosine constraints"
+
+    def memory(self) -> float:
+        return builtin.memory(self.form.orbits)
+
+
+autocorrelation = Autocorrelation

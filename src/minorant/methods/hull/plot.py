@@ -1,0 +1,50 @@
+"""A chain: its particles on the potential, and its hull function."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.figure import Figure
+
+from minorant.core.solution import ChainSolution
+from minorant.report.plots.figure import painter
+
+if TYPE_CHECKING:
+    from minorant.report.result import Result
+
+_PARTICLES = 13
+_PERIODS = 8
+
+
+def _has_chain(result: "Result") -> bool:
+    return any(isinstance(result.solution[name], ChainSolution) for name in result.solution)
+
+
+@painter(_has_chain)
+def paint_chain(result: "Result", figure: Figure) -> None:
+    (name,) = result.solution
+    figure.set_size_inches(8, 6)
+    axes = figure.subplot_mosaic([["chain", "chain"], ["cell", "hull"]], height_ratios=(2, 3))
+    points, values = map(
+        np.array, (result.details.potential.points, result.details.potential.values)
+    )
+    length, positions = points[-1], np.asarray(result.solution[name].positions)
+    hull = np.array(result.details.hull.values)
+
+    if result.details.period:  # the list holds one period, which may be too few to show
+        laps = np.arange(_PARTICLES)[:, None] * (positions[-1] - positions[0])
+        positions = (laps + positions[:-1]).ravel()
+    shown = positions[:_PARTICLES]
+    shown = shown[np.abs(shown - shown[0]) <= _PERIODS * length]
+    line = np.linspace(shown.min() - length / 4, shown.max() + length / 4, 4000)
+    for key, curve, dots in (("chain", line, shown), ("cell", points, hull % length)):
+        axes[key].plot(curve, np.interp(curve % length, points, values), color="0.35", lw=1)
+        heights = np.interp(dots % length, points, values)
+        axes[key].plot(dots, heights, "o", color="C3", ms=6 if len(dots) < 50 else 3)
+        axes[key].set(xlabel=name, ylabel="potential", xlim=(curve[0], curve[-1]))
+    axes["chain"].set_title("consecutive particles", fontsize=10)
+    axes["cell"].set_title("all particles, in one period of the potential", fontsize=10)
+
+    edges = np.linspace(0, 1, len(hull) + 1)
+    axes["hull"].hlines(hull, edges[:-1], edges[1:], color="C0", lw=2, capstyle="projecting")
+    axes["hull"].set(xlabel="phase", ylabel=name, xlim=(0, 1))
+    axes["hull"].set_title("hull function", fontsize=10)

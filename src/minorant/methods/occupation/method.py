@@ -1,0 +1,163 @@
+"""The method `occupation`: a lower bound for the declared problem itself.
+
+For any vector function phi(x, u), the integral of div_x phi + phi_u . grad u is the flux of phi
+through the boundary. So if f(x, u, z) - div_x phi - phi_u . z >= 0 for all x and all allowed u and
+z, the least possible flux is a bound on the integral of f. The best piecewise polynomial phi is
+found by sums of squares, which is the dual of the relaxation to occupation measures.
+"""
+
+import dataclasses
+import functools
+import math
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from minorant.core import memory
+from minorant.core.arrays import Floats
+from minorant.core.errors import InputError, TooLarge
+from minorant.core.findings import Findings
+from minorant.core.registry import counts, option, register, whole
+from minorant.core.settings import Settings
+from minorant.forms.integral import IntegralForm
+from minorant.methods import checking
+from minorant.methods.base import Bound, Certificate, Outcome, Relaxation, Relaxed
+from minorant.methods.occupation import assembly, certificate
+from minorant.methods.occupation.axes import Axis
+from minorant.solvers.interior import Stop
+from minorant.solvers.semidefinite import dispatch
+from minorant.solvers.semidefinite.program import Iterate
+
+if TYPE_CHECKING:
+    import cvxpy
+
+_MOST_PIECES = 256  # along one axis
+
+
+@register
+@dataclass(frozen=True)
+class Occupation(Relaxation):
+    """A bound on the true infimum of a polynomial integral, on an interval or a rectangle.
+
+    `pieces` is one count, or one for each coordinate and then each field.
+    """
+
+    name = "occupation"
+    form = IntegralForm
+
+    degree: int | None = option(None, whole(1, 40))
+    pieces: int | tuple[int, ...] | None = option(None, counts)
+
+    def relax(self, form: IntegralForm) -> Relaxed:
+        cut = form.dimension + form.fields
+        # An empty or single-point range is widened, which keeps the bound valid.
+        axes = [
+            Axis(low, high if low is None or high is None or high > low else low + 1)
+            for low, high in form.limits
+        ]
+        small = cut == 2 and self.degree is None
+        pieces = self.pieces or (6 if small else 1)
+        if isinstance(pieces, int):
+            pieces = tuple(pieces if axis.limited else 1 for axis in axes[:cut])
+        if len(pieces) != cut:
+            raise InputError(
+                f"pieces has {len(pieces)} entries, but there are {cut} coordinates and fields",
+                "Give one number, or one for each coordinate and then each field.",
+                about=self,
+            )
+        if max(pieces) > _MOST_PIECES:
+            raise TooLarge(f"pieces is above the limit of {_MOST_PIECES}", "Use fewer.", about=self)
+        if any(count > 1 and not axis.limited for count, axis in zip(pieces, axes, strict=False)):
+            raise InputError(
+                "a field without limits cannot be cut into pieces",
+                assembly.DECLARE_LIMITS,
+                about=self,
+            )
+        axes[:cut] = (dataclasses.replace(a, pieces=n) for a, n in zip(axes, pieces, strict=False))
+        degree = self.degree or (6 if cut == 2 else 4)
+        spelled = pieces[0] if len(set(pieces)) == 1 else pieces
+        return OccupationRelaxed(Occupation(degree, spelled), form, axes, degree)
+
+
+occupation = Occupation
+
+
+@dataclass(frozen=True)
+class OccupationDetails:
+    moments: int
+    blocks: int
+    largest_block: int
+
+
+class OccupationRelaxed(Relaxed):
+    """A certificate is (weight, multipliers, one array of Gram matrices for each batch).
+
+    The weight of the objective is 1 for a bound, and 0 for a proof of infeasibility.
+    """
+
+    def __init__(
+        self, method: Occupation, form: IntegralForm, axes: list[Axis], degree: int
+    ) -> None:
+        self.method, self.form = method, form
+        basis = assembly.bulk_basis(form, axes, degree)
+        self._memory = assembly.estimate(axes, basis)
+        memory.require(self._memory, str(method), assembly.SMALLER)
+        self.assembled = assembly.assemble(form, axes, basis, degree)
+        self.program = self.assembled.program
+        volume = math.prod(2 * axis.radius * axis.pieces for axis in axes[: form.dimension])
+        self.scale = float(volume * max(map(abs, form.integrand.values()), default=0)) or 1.0
+        self._limited = all(axis.limited for axis in axes)
+
+    @functools.cached_property
+    def cvxpy(self) -> "cvxpy.Problem":
+        from minorant.solvers.semidefinite import external  # CVXPY is slow to import
+
+        return external.moment_form(self.program).problem
+
+    def describe(self) -> str:
+        return f"{self.assembled.regions[0].pieces:,} pieces; {self.program.describe()}"
+
+    def memory(self) -> float:
+        return self._memory
+
+    def solve(self, settings: Settings) -> Outcome:
+        run = dispatch.solve(self.program, settings)
+        trouble = run.trouble
+        if run.snapshots and not run.converged:
+            ray = _certificate(0.0, run.snapshots[-1].unpack())
+            if self.check(ray).value == math.inf:
+                return Outcome(certificate=ray, iterations=run.iterations)
+        if run.stop is Stop.UNBOUNDED and not self._limited:
+            trouble += f" {assembly.DECLARE_LIMITS}"
+        offers = (_certificate(1.0, snapshot.unpack()) for snapshot in run.snapshots)
+        best = max(offers, key=lambda arrays: checking.proved(self, arrays), default=None)
+        return Outcome(certificate=best, iterations=run.iterations, trouble=trouble)
+
+    def check(self, arrays: Certificate) -> Bound:
+        wanted: list[tuple[int, ...]] = [(1,), (self.program.equalities.shape[0],)]
+        wanted += [(len(batch), batch.side, batch.side) for batch in self.program.batches]
+        checking.require_weighted(arrays, wanted)
+        if not checking.all_below(arrays, 1e140):
+            return checking.NOT_FINITE
+        (weight,), multipliers, *duals = arrays
+        bound = certificate.lower_bound(self.assembled, weight, multipliers, duals)
+        if weight == 0:
+            return checking.from_ray(bound > 0)
+        if bound == -math.inf:
+            reason = (
+                "The certificate cannot be checked while the field or its gradient is unlimited."
+            )
+            return Bound(None, reason=f"{reason} {assembly.DECLARE_LIMITS}")
+        return Bound(bound, continuum=bound)
+
+    def examine(self, outcome: Outcome, point: Floats | None) -> Findings:
+        batches = self.program.batches
+        details = OccupationDetails(
+            len(self.program.cost) - 1, sum(map(len, batches)), max(b.side for b in batches)
+        )
+        return Findings((details,), self.form.remarks)
+
+
+def _certificate(weight: float, found: Iterate) -> Certificate:
+    return np.array([weight]), found.multipliers, *found.duals

@@ -1,0 +1,1 @@
+"""Recovery for polynomial problems: local descent from points that a relaxation suggests."""

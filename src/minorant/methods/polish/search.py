@@ -1,0 +1,116 @@
+"""Newton descent from many starts that are read out of a solved relaxation."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from minorant.core import progress
+from minorant.core.arrays import Floats
+from minorant.core.findings import Findings
+from minorant.core.solution import Solution
+from minorant.forms.polynomial import PolynomialForm
+from minorant.methods.moment import atoms
+from minorant.methods.moment.moments import MomentOutcome, Moments
+from minorant.methods.moment.rounding import gaussian_points
+from minorant.methods.recovery import Candidate, Solved
+from minorant.numerics.local.descent import descend
+from minorant.numerics.local.newton import FAR
+
+_DRAWS = 6  # of each kind of random start
+_LARGE = 100  # unknowns; above it a descent is costly, and the search may end by agreement
+_AGREEING = 4  # starts, and half of all so far, that must reach the best value for that
+
+
+@dataclass(frozen=True)
+class MinimizerDetails:
+    """`minimizers` is None unless the moment matrices are flat and their atoms close the gap."""
+
+    flat: bool
+    minimizers: tuple[Solution, ...] | None
+
+
+def search(solved: Solved) -> Candidate:
+    """The lowest point found, and every minimizer if the moment matrices are flat."""
+    form = solved.form
+    assert isinstance(form, PolynomialForm)
+    generator = np.random.default_rng(solved.settings.seed)
+    moments = solved.outcome.moments if isinstance(solved.outcome, MomentOutcome) else None
+    found = atoms.extract(moments, generator) if moments and form.size else None
+    if moments and found and found.flat:
+        points, complete = _minimizers(solved, form, moments, found)
+        if points:
+            details = MinimizerDetails(True, tuple(map(solved.discretized.lift, points)))
+            warning = f"There may be more minimizers than the {len(points)} that are listed."
+            findings = Findings((details,), () if complete else (warning,))
+            return Candidate(min(points, key=form.value), findings)
+    best, ran_away = _lowest(solved, form, _starts(solved, form, moments, found, generator))
+    unbounded = ran_away and solved.bound is None and solved.outcome.estimate != math.inf
+    return Candidate(
+        best,
+        Findings(
+            (MinimizerDetails(bool(found and found.flat), None),) if moments else (),
+            ("A descent ran away to infinity, so an optimum may not exist.",) if unbounded else (),
+        ),
+    )
+
+
+def _lowest(
+    solved: Solved, form: PolynomialForm, starts: Iterator[Floats]
+) -> tuple[Floats | None, bool]:
+    """The best of the polished starts, and whether any ran away."""
+    best, values, ran_away = None, [math.inf], False
+    for number, start in enumerate(starts, start=1):
+        progress.report(f"polishing start {number}")
+        point = descend(form, start)
+        if point is not None and np.abs(point).max(initial=0) >= FAR:
+            ran_away = True
+        elif point is not None:
+            values.append(form.value(point))
+            best = point if values[-1] < min(values[:-1]) else best
+        hurried = not solved.settings.remaining or solved.outcome.estimate == math.inf
+        # Without a bound there is no gap to close, and each descent may run for long.
+        enough = number > (1 if hurried else _DRAWS if solved.bound is None else math.inf)
+        agreeing = np.isclose(values[1:], min(values), rtol=1e-9, atol=0).sum()
+        convinced = form.size > _LARGE and agreeing >= max(_AGREEING, number / 2)
+        if enough or convinced or (best is not None and solved.closed_by(min(values))):
+            break
+    return best, ran_away
+
+
+def _minimizers(
+    solved: Solved, form: PolynomialForm, moments: Moments, found: atoms.Atoms
+) -> tuple[list[Floats], bool]:
+    """The distinct optimal points that the glued atoms lead to, and whether none was left out."""
+    glued, complete = atoms.glue(found, form.size)
+    kept: list[Floats] = []
+    for start in glued:
+        if kept and not solved.settings.remaining:
+            return kept, False
+        point = descend(form, moments.unscaled(start))
+        if point is None or not solved.closed_by(form.value(point)):
+            continue
+        if all((np.abs(point - other) > 1e-4 * moments.scaling.scale).any() for other in kept):
+            kept.append(point)
+    return sorted(kept, key=lambda point: point.round(6).tolist()), complete
+
+
+def _starts(
+    solved: Solved,
+    form: PolynomialForm,
+    moments: Moments | None,
+    found: atoms.Atoms | None,
+    generator: np.random.Generator,
+) -> Iterator[Floats]:
+    """From the most to the least informed. First moments alone fail on a mixture of minimizers."""
+    centre = np.zeros(form.size) if solved.outcome.point is None else solved.outcome.point
+    yield centre
+    if moments and found:
+        drawn = gaussian_points(moments, _DRAWS, generator)
+        for pair in zip(drawn, atoms.follow(found, form.size, _DRAWS, generator), strict=True):
+            yield from map(moments.unscaled, pair)
+    spread = np.maximum(np.abs(centre), 1) if moments is None else moments.scaling.scale
+    spread = np.minimum(spread, form.upper - form.lower)
+    for draw in range(_DRAWS if form.size > _LARGE else 3 * _DRAWS):
+        yield centre + spread * 0.3 * (1 + draw % _DRAWS) * generator.normal(size=form.size)

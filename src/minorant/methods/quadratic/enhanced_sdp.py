@@ -1,0 +1,45 @@
+"""Sevcovic and Trnovska's enhanced relaxation: Shor's, with B X = b x' for the equalities B x = b.
+
+X - x x' is then semidefinite with its range in the null space of B. So the relaxation is exact,
+and its x optimal, if the objective and the inequalities are convex on that null space alone.
+"""
+
+from dataclasses import dataclass
+
+from minorant.core.registry import register
+from minorant.forms.quadratic import QuadraticForm
+from minorant.methods.base import Relaxation, Relaxed
+from minorant.methods.quadratic.program import Program
+from minorant.methods.quadratic.relaxed import QuadraticRelaxed
+from minorant.methods.quadratic.rows import Rows
+from minorant.methods.quadratic.subspace import Subspace
+
+_FEW = 14  # unknowns in one clique, for which moments of order 2 are still quick
+_SMALL = 300
+
+
+@register
+@dataclass(frozen=True)
+class EnhancedSdp(Relaxation):
+    """Shor's relaxation with the linear equalities lifted too, for quadratic problems."""
+
+    name = "enhanced_sdp"
+    rank = 45
+    form = QuadraticForm
+
+    def relax(self, form: QuadraticForm) -> Relaxed:
+        return QuadraticRelaxed(self, form, enhanced=True)
+
+    def suits(self, form: QuadraticForm) -> bool:
+        """Where it is exact, or where `moment` has neither sparsity nor room to go further."""
+        elements = form.base.elements
+        dense = elements is not None and len(elements) == 1
+        if (dense and form.size > _FEW) or any(len(part) > _FEW / 2 for part in form.nonnegative):
+            return True
+        if (elements is not None and not dense) or form.size > _SMALL:
+            return False
+        rows = Rows(form)
+        return not Program(rows, Subspace.of(rows), rows.cones).inexactness
+
+
+enhanced_sdp = EnhancedSdp

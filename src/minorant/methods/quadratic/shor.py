@@ -1,0 +1,27 @@
+"""Shor's relaxation: each product x_i x_j becomes X_ij, and [[1, x'], [x, X]] is semidefinite.
+
+Every feasible x gives a feasible X = x x' of the same value, so the optimum is a lower bound.
+Linear constraints speak of x alone, so they do not keep X from growing.
+"""
+
+from dataclasses import dataclass
+
+from minorant.core.registry import register
+from minorant.forms.quadratic import QuadraticForm
+from minorant.methods.base import Relaxation, Relaxed
+from minorant.methods.quadratic.relaxed import QuadraticRelaxed
+
+
+@register
+@dataclass(frozen=True)
+class Shor(Relaxation):
+    """Shor's semidefinite relaxation, for quadratic problems."""
+
+    name = "shor"
+    form = QuadraticForm
+
+    def relax(self, form: QuadraticForm) -> Relaxed:
+        return QuadraticRelaxed(self, form, enhanced=False)
+
+
+shor = Shor

@@ -1,0 +1,59 @@
+"""The method `young`, after Jaramillo and Venkataramani.
+
+For a scalar field, replacing W by its convex envelope in the integral of W(grad u) + V(x, u) keeps
+the infimum and restores a minimizer. Where the envelope lies below W, minimizing sequences
+oscillate between the slopes at which its supporting plane touches W: the Young measure. V is not
+convexified, so the relaxed problem is convex, and has a bound, only as far as V is.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from minorant.core.registry import register
+from minorant.forms.density import Density
+from minorant.forms.gradient import GradientForm
+from minorant.methods.base import Relaxation, Relaxed
+from minorant.methods.young.envelope import Envelope, require_minorant
+from minorant.methods.young.planar import envelope_of
+from minorant.methods.young.relaxed import YoungRelaxed
+from minorant.model.degrees import degree_in
+
+
+@register
+@dataclass(frozen=True)
+class Young(Relaxation):
+    """Young measures, for a scalar field with energy W(grad u) + V(x, u) and W nonconvex."""
+
+    name = "young"
+    # Unasked, it goes first only where it suits, and otherwise serves what `moment` refuses. It is
+    # asked before the polynomial form is made, as that may put a limit on the field.
+    rank = 40
+    form = GradientForm
+
+    def relax(self, form: GradientForm) -> Relaxed:
+        return YoungRelaxed(self, form, checked_envelope(form.density))
+
+    def suits(self, form: GradientForm) -> bool:
+        """Whether W is nonconvex, so that an unrelaxed minimizer would only echo the mesh."""
+        density = form.density
+        if not density.constraints and degree_in(density.expression, density.variables) in (
+            0,
+            1,
+            2,
+        ):
+            return False
+        envelope = checked_envelope(density)
+        draws = np.random.default_rng(0).uniform(-1, 1, (2000, form.dimension))
+        measures = envelope.measures(draws * (envelope.scale or 1.0))
+        relaxed = measures.mean_of(density)
+        return bool((density(measures.means) > relaxed + 1e-6 * np.abs(relaxed).mean()).any())
+
+
+young = Young
+
+
+def checked_envelope(density: Density) -> Envelope:
+    """The envelope of a W that has one."""
+    require_minorant(density)
+    return envelope_of(density)

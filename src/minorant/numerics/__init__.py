@@ -1,0 +1,1 @@
+"""Numerical tools that know no problem family: polynomials, intervals and local descent."""

@@ -1,1 +1,0 @@
-"""Relaxed solution to candidate."""

@@ -1,1 +1,0 @@
-"""Form to convex program, each with the check of its certificate."""

@@ -1,5 +1,0 @@
-"""The autocorrelation relaxation of a pair energy, after Bandegi and Shirokoff (2018)."""
-
-from minorant.relax.autocorrelation.method import Autocorrelation, autocorrelation
-
-__all__ = ["Autocorrelation", "autocorrelation"]

@@ -1,5 +1,0 @@
-"""Occupation measures: a bound on the true infimum of a polynomial integral functional."""
-
-from minorant.relax.occupation.method import Occupation, occupation
-
-__all__ = ["Occupation", "occupation"]

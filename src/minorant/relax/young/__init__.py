@@ -1,5 +1,0 @@
-"""Young measures: W(grad u) + V(x, u) relaxed by the convex envelope of W."""
-
-from minorant.relax.young.method import Young, young
-
-__all__ = ["Young", "young"]
