@@ -1,5 +1,6 @@
 """Compiled kernels: cached on disk, free of the GIL, and announced when they must be built."""
 
+import time
 from collections.abc import Callable
 from typing import Any, TypeVar
 
@@ -20,16 +21,29 @@ def kernel(function: F) -> F:
     return numba.njit(cache=True, nogil=True, error_model="numpy")(function)
 
 
-class _Announcer(event.Listener):
-    announced = False
+class _Stopwatch(event.Listener):
+    """Times Numba's compilations, which nest. Numba's own lock admits one thread at a time."""
+
+    def __init__(self) -> None:
+        self.seconds, self._depth, self._began = 0.0, 0, 0.0
 
     def on_start(self, _: event.Event) -> None:
-        if not self.announced:
-            self.announced = True
-            progress.report("Compiling numerical kernels; later runs reuse them.", lasting=True)
+        if self._depth == 0:
+            if not self.seconds:
+                progress.report("Compiling numerical kernels; later runs reuse them.", lasting=True)
+            self._began = time.monotonic()
+        self._depth += 1
 
     def on_end(self, _: event.Event) -> None:
-        """Nothing to say: the next progress message shows that work has resumed."""
+        self._depth -= 1
+        if self._depth == 0:
+            self.seconds += time.monotonic() - self._began
 
 
-event.register("numba:compile", _Announcer())
+_STOPWATCH = _Stopwatch()
+event.register("numba:compile", _STOPWATCH)
+
+
+def compile_seconds() -> float:
+    """The time that this process has spent compiling kernels so far."""
+    return _STOPWATCH.seconds

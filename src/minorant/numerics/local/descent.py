@@ -1,5 +1,6 @@
 """Descent within constraints: an augmented Lagrangian, and then a projection onto them."""
 
+import time
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -17,7 +18,9 @@ if TYPE_CHECKING:
 _ROUNDS = 25
 
 
-def descend(form: "PolynomialForm", start: Floats, *, rough: bool = False) -> Floats | None:
+def descend(
+    form: "PolynomialForm", start: Floats, *, rough: bool = False, deadline: float = np.inf
+) -> Floats | None:
     """A feasible local minimizer near `start`, or None. One beyond `FAR` has run away."""
     point = np.clip(start, form.lower, form.upper)
     steps, tolerance = (30, 1e-4) if rough else (200, 1e-13)
@@ -27,7 +30,9 @@ def descend(form: "PolynomialForm", start: Floats, *, rough: bool = False) -> Fl
         merit = _AugmentedLagrangian(form, point)
         violation, runaway = np.inf, None
         for _ in range(_ROUNDS if form.constrained else 1):
-            reached = minimize_in_box(merit, point, form.lower, form.upper, steps, tolerance)
+            reached = minimize_in_box(
+                merit, point, form.lower, form.upper, steps, tolerance, deadline
+            )
             if form.constrained and not np.abs(reached).max() < FAR:
                 runaway = reached  # perhaps only the penalty is too weak
                 if form.feasible(reached) or merit.penalty > 1e12 * merit.first_penalty:
@@ -37,7 +42,7 @@ def descend(form: "PolynomialForm", start: Floats, *, rough: bool = False) -> Fl
             point, runaway, before = reached, None, violation
             violation = merit.update(point)
             spent = merit.steps > 2 * steps or merit.penalty > 1e14 * merit.first_penalty
-            if violation <= tolerance * 100 or spent:
+            if violation <= tolerance * 100 or spent or time.monotonic() > deadline:
                 break
             if violation > before / 10:
                 merit.penalty *= 10

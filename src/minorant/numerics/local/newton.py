@@ -1,5 +1,6 @@
 """Projected Newton descent in a box, with a shift wherever the Hessian is not definite."""
 
+import time
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, Protocol
@@ -32,13 +33,21 @@ class Merit(Protocol):
 
 
 def minimize_in_box(
-    merit: Merit, start: Floats, lower: Floats, upper: Floats, steps: int, tolerance: float
+    merit: Merit,
+    start: Floats,
+    lower: Floats,
+    upper: Floats,
+    steps: int,
+    tolerance: float,
+    deadline: float = np.inf,
 ) -> Floats:
     """Descend until the predicted decrease is below `tolerance` times the value."""
     point: Floats = np.clip(start, lower, upper)
     value: float = merit.value(point)
     shift = 0.0
     for _ in range(steps):
+        if time.monotonic() > deadline:
+            break
         local = merit.derivatives(point)
         gradient = local.gradient
         if not (np.isfinite(value) and np.isfinite(gradient).all()) or abs(point).max() > FAR:
