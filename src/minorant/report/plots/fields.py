@@ -1,12 +1,12 @@
 """Fields on intervals, in the plane and in space."""
 
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.colors import Normalize
-from matplotlib.figure import Figure
 from matplotlib.tri import Triangulation
 from scipy.interpolate import CubicHermiteSpline
 
@@ -15,6 +15,7 @@ from minorant.core.solution import FieldSolution, fields_in
 from minorant.discretize.elements.hct import HctSpace
 from minorant.discretize.elements.mesh import Mesh
 from minorant.report.plots.figure import painter
+from minorant.report.plots.sheet import Sheet, colour_bar, legend_below
 
 if TYPE_CHECKING:
     from minorant.report.result import Result
@@ -66,8 +67,8 @@ def _shade(axes: Axes, corners: Floats, values: Floats, scale: Normalize) -> Sca
 def _scale(values: Floats) -> Normalize:
     """The range of the values, widened where it would only show rounding in a constant field."""
     low, high = values.min(), values.max()
-    room = 0 if high - low > 1e-6 * max(high, -low) else 0.05 * max(high, -low) or 1
-    return Normalize(low - room, high + room)
+    margin = 0 if high - low > 1e-6 * max(high, -low) else 0.05 * max(high, -low) or 1
+    return Normalize(low - margin, high + margin)
 
 
 def draw_surface(axes: Axes, field: FieldSolution, label: str) -> None:
@@ -82,7 +83,7 @@ def draw_surface(axes: Axes, field: FieldSolution, label: str) -> None:
     if field.cells is not None and len(cells) <= _VISIBLE:
         axes.triplot(*field.points.T, cells, color="white", linewidth=0.3, alpha=0.4)
     axes.set_aspect("equal" if 0.1 < _aspect(field) < 10 else "auto")
-    axes.figure.colorbar(colours, cax=axes.inset_axes((1.03, 0, 0.04, 1)), label=label)
+    colour_bar(axes, colours, label)
 
 
 def section(field: FieldSolution, axis: int, level: float) -> tuple[Floats, Floats]:
@@ -117,7 +118,7 @@ def _draw_sections(row: Any, field: FieldSolution, label: str, names: tuple[str,
             xlabel=across, ylabel=up, title=f"{names[axis]} = {middle[axis]:g}", aspect="equal"
         )
     if drawn:
-        row[-1].figure.colorbar(drawn[0], ax=row, label=label, shrink=0.8)
+        colour_bar(row[-1], drawn[0], label)
 
 
 def _aspect(field: FieldSolution) -> float:
@@ -125,17 +126,26 @@ def _aspect(field: FieldSolution) -> float:
     return float(height / width)
 
 
-@painter(lambda result: bool(fields_of(result)), rank=90)
-def paint_fields(result: "Result", figure: Figure) -> None:
-    fields, names = fields_of(result), axis_names(result)
-    refined = fields_in(getattr(result.details, "refined_solution", None))
-    note = f"refined: value {result.details.refined_value:.9g}" if refined else ""
+@painter(part=FieldSolution, rank=90)
+def paint_fields(result: "Result", sheet: Sheet) -> None:
+    draw_fields(sheet, fields_of(result), axis_names(result))
+
+
+def draw_fields(
+    sheet: Sheet,
+    fields: Mapping[str, FieldSolution],
+    names: tuple[str, ...],
+    refined: Mapping[str, FieldSolution] | None = None,
+    note: str = "",
+) -> None:
+    """All fields of a candidate, with their `refined` versions, which `note` describes."""
+    refined = refined or {}
     first = next(iter(fields.values()))
     if first.points.shape[1] == 1:
-        axes = figure.subplots()
+        axes = sheet.panel()
         for number, (name, field) in enumerate(fields.items()):
             draw_line(axes, field, name, color=f"C{number}")
-            if refined:
+            if name in refined:
                 draw_line(axes, refined[name], f"{name}, {note}", color=f"C{number}", ls="--")
         axes.set(xlabel=names[0], ylabel=", ".join(fields))
         span = _scale(np.array(axes.dataLim.intervaly))
@@ -143,24 +153,18 @@ def paint_fields(result: "Result", figure: Figure) -> None:
         axes.autoscale_view()
         axes.grid(alpha=0.3)
         if len(fields) > 1 or refined:
-            axes.legend()
+            legend_below(axes)
         return
     panels = [*fields.items(), *((f"{name}, refined", field) for name, field in refined.items())]
     if first.points.shape[1] == 3:
-        figure.set_size_inches(11, 0.4 + 3.3 * len(panels))
-        rows = figure.subplots(len(panels), 3, squeeze=False)
-        for row, (label, field) in zip(rows, panels, strict=True):
-            _draw_sections(row, field, label, names)
-        if refined:
-            figure.supxlabel(note, fontsize=10)
+        every = sheet.row(3 * len(panels), (3.7, 3.3), columns=3)
+        for number, (label, field) in enumerate(panels):
+            _draw_sections(every[3 * number : 3 * number + 3], field, label, names)
         return
-    columns = min(len(panels), 2 if len(panels) == 4 else 3)
-    count = -(-len(panels) // columns)
     height = _PANEL * float(np.clip(_aspect(first), 0.3, 1.2))
-    figure.set_size_inches(max(7.5, (_PANEL + 1.3) * columns), (height + 0.8) * count + 0.4)
-    for number, (label, field) in enumerate(panels, start=1):
-        axes = figure.add_subplot(count, columns, number)
+    every = sheet.row(len(panels), (_PANEL + 1.3, height + 0.8), 2 if len(panels) == 4 else 3)
+    for number, (axes, (label, field)) in enumerate(zip(every, panels, strict=True)):
         draw_surface(axes, field, label)
         axes.set(xlabel=names[0], ylabel=names[1])
-        if number > len(fields):
-            axes.set_title(note, fontsize=10)
+        if number >= len(fields):
+            axes.set_title(note)

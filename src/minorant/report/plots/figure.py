@@ -1,6 +1,8 @@
 """Choosing what to draw for a result, and writing the figure."""
 
+import os
 from collections.abc import Callable
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,24 +13,58 @@ from matplotlib.figure import Figure
 from minorant.core.errors import InputError
 from minorant.core.files import check_writable, replacing
 from minorant.core.registry import import_all
+from minorant.report import text
+from minorant.report.plots.sheet import STYLE, Sheet
 from minorant.report.text import bounds, rounded_outward
 
 if TYPE_CHECKING:
     from minorant.report.result import Result
 
-Applies = Callable[["Result"], bool]
-Painter = Callable[["Result", Figure], None]
-_painters: list[tuple[int, Applies, Painter]] = []
-
-# Users' names must stay text, whatever dollar signs they hold.
-STYLE: Any = {"text.parse_math": False, "axes.formatter.use_mathtext": False, "font.size": 10}
+Painter = Callable[["Result", Sheet], None]
 
 
-def painter(applies: Applies, rank: int = 50) -> Callable[[Painter], Painter]:
-    """Register a function that fills a figure. Of those that apply, the lowest rank is used."""
+@dataclass(frozen=True)
+class _Entry:
+    rank: int
+    details: type | None
+    part: type | None
+    paint: Painter
+
+    def applies(self, result: "Result") -> bool:
+        records: Any = getattr(result, "_records", None)
+        if records is None and self.details is not None:
+            keys = vars(self.details)["__dataclass_fields__"]
+            records = [self.details.__name__] * all(key in result.details for key in keys)
+        if self.details is not None and self.details.__name__ not in records:
+            return False
+        parts = (result.solution[name] for name in result.solution)
+        return any(isinstance(part, self.part or object) for part in parts)
+
+
+_painters: list[_Entry] = []
+_untyped: list[Any] = []
+
+
+def painter(
+    applies: Any = None,
+    rank: int | None = None,
+    *,
+    details: type | None = None,
+    part: type | None = None,
+) -> Callable[[Any], Any]:
+    """Register a function that draws results with a candidate.
+
+    It is used for results that hold a record of the class `details`, or a part of the solution of
+    the class `part`, or both if both are given. Of the painters that apply, the lowest rank wins,
+    and by default one for a record goes before one for a part.
+    """
 
     def decorate(paint: Painter) -> Painter:
-        _painters.append((rank, applies, paint))
+        if applies is not None:
+            _untyped.append((applies, paint))
+            return paint
+        default = 50 if details else 80
+        _painters.append(_Entry(default if rank is None else rank, details, part, paint))
         return paint
 
     return decorate
@@ -46,21 +82,38 @@ def write(figure: Figure, path: Path) -> None:
         figure.savefig(scratch, dpi=150)
 
 
-def draw(result: "Result", path: Path | None) -> Figure:
+def draw(
+    result: "Result",
+    path: str | os.PathLike[str] | None = None,
+    *,
+    ax: Any = None,
+    title: str | None = None,
+) -> Figure:
+    """Draw a result on a new figure, or its main panel on `ax`, and write it to `path`."""
     import_all("minorant.report.plots")
     import_all("minorant.methods", lambda name: name == "plot")
-    with matplotlib.rc_context(STYLE):
-        figure = Figure(figsize=(8, 4.5), layout="constrained")
-        for _, applies, paint in sorted(_painters, key=lambda entry: entry[0]):
-            if applies(result):
-                paint(result, figure)
-                break
+    sheet = Sheet(ax)
+    with sheet.style():
+        entries = [entry for entry in _painters if entry.applies(result)]
+        if old := [paint for applies, paint in _untyped if applies(result)]:
+            old[0](result, sheet.figure)
+        elif entries:
+            min(entries, key=lambda entry: entry.rank).paint(result, sheet)
         else:
-            figure.text(0.5, 0.5, "There is no candidate to draw.", ha="center")
-        figure.suptitle(_headline(result), fontsize=11)
+            _paint_nothing(result, sheet)
+        sheet.entitle(title, getattr(text, "headline", _headline)(result))
     if path is not None:
-        write(figure, path)
-    return figure
+        write(sheet.figure, Path(path))
+    return sheet.figure
+
+
+def _paint_nothing(result: "Result", sheet: Sheet) -> None:
+    axes = sheet.panel((7, 2))
+    note = (
+        "No plot shows a candidate of this kind." if result.solution else "There is no candidate."
+    )
+    axes.text(0.5, 0.5, note, ha="center", transform=axes.transAxes)
+    axes.set_axis_off()
 
 
 def _headline(result: "Result") -> str:
