@@ -87,6 +87,34 @@ class Torus(Domain):
         return f"torus({', '.join(map(str, self.periods))})"
 
 
+@dataclass(frozen=True)
+class Space(Domain):
+    """All of R^d, for measures and particles."""
+
+    axes: int
+
+    @property
+    def dimension(self) -> int:
+        return self.axes
+
+    def __str__(self) -> str:
+        return f"space({self.axes})"
+
+
+@dataclass(frozen=True)
+class Sphere(Domain):
+    """The sphere about the origin in R^3. `dimension` counts its three coordinates."""
+
+    radius: sympy.Expr
+
+    @property
+    def dimension(self) -> int:
+        return 3
+
+    def __str__(self) -> str:
+        return f"sphere({self.radius})"
+
+
 def _box(*ends: Any) -> Box:
     exact = [constant(end, "an end of the domain") for end in ends]
     sides = tuple(zip(exact[::2], exact[1::2], strict=True))
@@ -101,25 +129,115 @@ def _box(*ends: Any) -> Box:
 
 @word
 def interval(a: Any, b: Any) -> Box:
-    """The interval from a to b."""
+    """The interval from a to b.
+
+    Args:
+        a: The lower end.
+        b: The upper end.
+
+    Returns:
+        The domain.
+
+    Example:
+        >>> print(mn.interval(0, 1))
+        interval(0, 1)
+    """
     return _box(a, b)
 
 
 @word
 def rectangle(x0: Any, x1: Any, y0: Any, y1: Any) -> Box:
-    """The rectangle [x0, x1] by [y0, y1]."""
+    """The rectangle [x0, x1] by [y0, y1].
+
+    Args:
+        x0: The lower end along the first axis.
+        x1: The upper end along the first axis.
+        y0: The lower end along the second axis.
+        y1: The upper end along the second axis.
+
+    Returns:
+        The domain.
+
+    Example:
+        >>> print(mn.rectangle(0, 2, 0, 1))
+        rectangle(0, 2, 0, 1)
+    """
     return _box(x0, x1, y0, y1)
 
 
 @word
 def box(x0: Any, x1: Any, y0: Any, y1: Any, z0: Any, z1: Any) -> Box:
-    """The box [x0, x1] by [y0, y1] by [z0, z1]."""
+    """The box [x0, x1] by [y0, y1] by [z0, z1].
+
+    Args:
+        x0: The lower end along the first axis.
+        x1: The upper end along the first axis.
+        y0: The lower end along the second axis.
+        y1: The upper end along the second axis.
+        z0: The lower end along the third axis.
+        z1: The upper end along the third axis.
+
+    Returns:
+        The domain.
+
+    Example:
+        >>> print(mn.box(0, 1, 0, 1, 0, 2).dimension)
+        3
+    """
     return _box(x0, x1, y0, y1, z0, z1)
 
 
 @word
 def torus(*periods: Any) -> Torus:
-    """A periodic domain with one period for each axis."""
+    """A periodic domain with one period for each axis.
+
+    Args:
+        *periods: One, two or three positive numbers.
+
+    Returns:
+        The domain, whose positions run from 0 to the period along each axis.
+
+    Example:
+        >>> print(mn.torus(1, 2))
+        torus(1, 2)
+    """
     if not 1 <= len(periods) <= 3:
         raise InputError(f"a torus cannot have {len(periods)} periods", "Give one, two or three.")
     return Torus(tuple(positive_constant(period, "a period") for period in periods))
+
+
+@word
+def space(d: Any) -> Space:
+    """Free space, for measures and particles.
+
+    Args:
+        d: The dimension: 1, 2 or 3.
+
+    Returns:
+        The domain R^d.
+
+    Example:
+        >>> print(mn.space(2).coordinates)
+        (x, y)
+    """
+    axes = constant(d, "the dimension")
+    if axes not in (1, 2, 3):
+        raise InputError(f"space cannot have the dimension {axes}", "Give 1, 2 or 3.")
+    return Space(int(axes))
+
+
+@word
+def sphere(r: Any) -> Sphere:
+    """The sphere about the origin in R^3, for measures and particles.
+
+    Args:
+        r: The radius.
+
+    Returns:
+        The domain. In a pair potential its three coordinates are those of the chord.
+
+    Example:
+        >>> print(mn.sphere(1).coordinates)
+        (x, y, z)
+    """
+    return Sphere(positive_constant(r, "the radius"))
