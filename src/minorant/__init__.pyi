@@ -29,6 +29,9 @@ from .methods.quadratic.shor import shor as shor
 from .methods.young import young as young
 from .methods.young.laminate import laminate as laminate
 from .methods.young.pontryagin import pontryagin as pontryagin
+from .model.boundary import at as at
+from .model.boundary import boundary_integral as boundary_integral
+from .model.boundary import normal as normal
 from .model.chains import next as next
 from .model.chains import parabolas as parabolas
 from .model.chains import per_particle as per_particle
@@ -44,6 +47,8 @@ from .model.curves import parametric as parametric
 from .model.domains import box as box
 from .model.domains import interval as interval
 from .model.domains import rectangle as rectangle
+from .model.domains import space as space
+from .model.domains import sphere as sphere
 from .model.domains import torus as torus
 from .model.functionals import integral as integral
 from .model.functions import diff as diff
@@ -55,6 +60,7 @@ from .model.functions import piecewise as piecewise
 from .model.interaction import interaction as interaction
 from .model.interaction import periodize as periodize
 from .model.interpolation import interp as interp
+from .model.particles import particles as particles
 from .model.polygons import polygon as polygon
 from .model.shapes import disk as disk
 from .model.shapes import ellipse as ellipse

@@ -28,7 +28,7 @@ MANY = ", ".join(f"x{k}" for k in range(30))
         (FIELD + "minimze integral(u)", "3:1", 'Did you mean "minimize"'),
         (FIELD + "minimize u^2", "3:10", "Wrap it in integral"),
         (FIELD + "minimize integral(grad(u)^2)", "3:19", "dot or norm"),
-        (FIELD + "minimize integral(u(0))", "3:19", "boundary u ="),
+        (FIELD + "minimize u(2)", "3:10", "outside interval"),
         (FIELD + "minimize integral(diff(u))", "3:19", r"diff\(f, x, n\)"),
         (FIELD + "minimize integral(u)\nsubject to u > 0", "4:12", "strict"),
         (FIELD + "minimize integral(u)\nsubject to u", "4:12", "not a constraint"),

@@ -85,7 +85,7 @@ def test_an_expression_keeps_its_values(seed):
     ("objective", "cause"),
     [
         (mn.variable("where") ** 2, "keyword"),
-        (a * sympy.erf(1), "erf"),
+        (a * sympy.besselj(0, 1), "besselj"),
         (sympy.pi * mn.variable("pi"), "something else"),
     ],
 )

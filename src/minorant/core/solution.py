@@ -76,7 +76,14 @@ class ChainSolution:
     positions: Floats
 
 
-Part = float | FieldSolution | MeasureSolution | ChainSolution
+@dataclass(frozen=True, eq=False)
+class ParticleSolution:
+    """The `points` (count, dimension) of a configuration of particles."""
+
+    points: Floats
+
+
+Part = float | FieldSolution | MeasureSolution | ChainSolution | ParticleSolution
 Solution = Mapping[str, Part]
 
 

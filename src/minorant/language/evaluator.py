@@ -17,7 +17,7 @@ from minorant.core import registry as methods
 from minorant.core.errors import InputError, Location, TooLarge, brief, did_you_mean
 from minorant.language import sizes
 from minorant.language.syntax import Source
-from minorant.model import functions
+from minorant.model import boundary, functions
 from minorant.model.domains import Coordinate, Domain
 from minorant.model.expressions import Vector, operand, scalar
 from minorant.model.unknowns import Field
@@ -47,6 +47,7 @@ class Evaluator:
         self.source = source
         self.scope: Scope = ChainMap()
         self.places: dict[object, Location] = {}
+        self.declared_domain: Domain | None = None
         self._resolve = resolve
         self._sizes = sizes.Sizes()
         self._steps = self._depth = 0
@@ -104,6 +105,8 @@ class Evaluator:
             bare = str(given.children[0]) if given.data == "name" else None
             if bare and (bare.lower() in known[key] or (known[key] and bare not in self.scope)):
                 options[str(key)] = bare.lower()
+            elif inner := self._inner_method(stage, given):
+                options[str(key)] = inner
             else:
                 options[str(key)] = self.value(given)
             where[str(key)] = given
@@ -114,6 +117,15 @@ class Evaluator:
             raise
         self.remember(method, node)
         return method
+
+    def _inner_method(self, stage: methods.Stage, node: Tree) -> methods.Method | None:
+        """A method of the same stage that stands as an option, as in `branch(inner = moment)`."""
+        if node.data not in ("name", "call") or (name := node.children[0]) in self.scope:
+            return None
+        known = [kind.name for kind in methods.registered(stage)]
+        if str(name).lower() in known or (name not in words() and did_you_mean(str(name), known)):
+            return self.method(stage, node)
+        return None
 
     def _lookup(self, scope: Scope, name: Token) -> Any:
         found = scope.get(name, words().get(name))
@@ -133,6 +145,10 @@ class Evaluator:
 
     def _name(self, scope: Scope, name: Token) -> Any:
         found = self._lookup(scope, name)
+        if found is boundary.normal:
+            if self.declared_domain is None:
+                raise InputError("the normal needs a domain", "Declare one on an earlier line.")
+            return boundary.normal(self.declared_domain)
         if isinstance(found, Abbreviation) or inspect.isfunction(found):
             raise InputError(f'"{name}" is a function', f"Call it, as in {name}(...).")
         return found
@@ -188,14 +204,22 @@ class Evaluator:
             )
         return functions.diff(function, coordinates.pop(), len(primes))
 
+    def _point_value(self, scope: Scope, node: Tree, position: Tree) -> Any:
+        return _applied(self.value(node, scope), [self.value(position, scope)])
+
     def _relation(self, scope: Scope, *parts: Any) -> Any:
         if len(parts) == 1:
             return self.value(parts[0], scope)
+        links = self.links(scope, *parts)
+        return sympy.And(*links, evaluate=False) if len(links) != 1 else links[0]
+
+    def links(self, scope: Scope, *parts: Any) -> list[Any]:
+        """The scalar relations in a chain such as `0 <= [a, b] <= 1`, in their written order."""
         sides = [self._operand(scope, node) for node in parts[::2]]
         links = []
         for (left, right), symbol in zip(itertools.pairwise(sides), parts[1::2], strict=True):
             links += [_RELATIONS[symbol](a, b, evaluate=False) for a, b in _entrywise(left, right)]
-        return sympy.And(*links, evaluate=False) if len(links) != 1 else links[0]
+        return links
 
     def _all_of(self, scope: Scope, *parts: Tree) -> Any:
         return sympy.And(*map(functions.condition, self._tuple(scope, *parts)))
@@ -212,13 +236,10 @@ class Evaluator:
                 raise InputError(f"wrong arguments for {name}", f"Write {name}({wanted}).")
             bound = dict(zip(function.parameters, arguments, strict=True))
             return self.value(function.body, function.scope.new_child(bound))
-        if isinstance(function, Field) and tuple(arguments) == function.args and not options:
-            return function
+        if isinstance(function, Field) and not options:
+            return _applied(function, arguments)
         if not inspect.isfunction(function):
-            remedy = f"For a product, write {name}*(...)."
-            if isinstance(function, Field):
-                remedy = f'{remedy} For a boundary value, write "boundary {name} = ... where ...".'
-            raise InputError(f'"{name}" is not a function', remedy)
+            raise InputError(f'"{name}" is not a function', f"For a product, write {name}*(...).")
         _check_call(name, function, arguments, options)
         return function(*arguments, **options)
 
@@ -247,6 +268,21 @@ class Evaluator:
         if not isinstance(found, Domain):
             raise InputError(f"{brief(found)} is not a domain", "Give one such as interval(0, 1).")
         return found.named(*map(str, names))
+
+
+def _applied(function: Any, arguments: list[Any]) -> Any:
+    """`u(x)`, which is u itself, or a value at a point such as `u(1/2)`."""
+    if tuple(arguments) == functions.coordinates_of(function):
+        return function
+    if not arguments or not all(getattr(a, "is_number", False) for a in arguments):
+        raise InputError(
+            "a field can be taken at its own coordinates or at a fixed point, but nowhere else",
+            "Give a number, as in u(1/2). For a product, write u*(...).",
+        )
+    value = boundary.at(function, arguments[0])
+    if len(arguments) > 1:
+        raise InputError("a point of an interval has one coordinate", "Write u(1/2).")
+    return value
 
 
 def _entrywise(left: Any, right: Any) -> list[tuple[sympy.Expr, sympy.Expr]]:

@@ -15,11 +15,13 @@ from minorant.core.registry import Method, Stage
 from minorant.language.evaluator import Abbreviation, Evaluator
 from minorant.language.syntax import KEYWORDS, Source
 from minorant.model import unknowns
-from minorant.model.constraints import Constraint, Fix, constraints_of, fix
+from minorant.model.constraints import Constraint, Fix, all_of, constraints_of, fix
 from minorant.model.declaration import Declaration, Sense
 from minorant.model.domains import Domain
 from minorant.model.expressions import constant, scalar
 from minorant.model.origin import Origin, pointing_into
+from minorant.model.particles import particles
+from minorant.model.starts import starts_of
 from minorant.model.vocabulary import words
 
 D = TypeVar("D", bound=Declaration)
@@ -71,6 +73,7 @@ class _Reader:
         self.constraints: list[Constraint] = []
         self.boundary: list[Fix] = []
         self.methods: list[Method] = []
+        self.starts: dict[str, sympy.Expr] = {}
 
     def read(self, kind: type[D]) -> D:
         statements = cast(list[Tree], self.source.parse().children)
@@ -93,7 +96,9 @@ class _Reader:
         )
         with pointing_into(origin, self.objective[1]):
             declared = kind.of(*self.objective, self.constraints, self.boundary, self.symbols)
-        return dataclasses.replace(declared, methods=tuple(self.methods), origin=origin)
+        return dataclasses.replace(
+            declared, methods=tuple(self.methods), origin=origin, starts=self.starts
+        )
 
     def _check_overrides(self, statements: list[Any]) -> None:
         known = [str(a.children[0]) for s in statements if s.data == "param" for a in s.children]
@@ -161,6 +166,7 @@ class _Reader:
     def _domain(self, statement: Tree, coordinates: Any, node: Tree) -> None:
         self._once("the domain", statement)
         self.domain = self.evaluator.domain(node, coordinates.children)
+        self.evaluator.declared_domain = self.domain
         self.evaluator.remember(self.domain, node)
         for name, symbol in zip(coordinates.children, self.domain.coordinates, strict=True):
             self._declare_symbol(name, symbol)
@@ -174,6 +180,19 @@ class _Reader:
         on = () if kind == "variable" else (self.domain,)
         for name in names:
             self._declare_symbol(name, getattr(unknowns, kind)(str(name), *on))
+
+    def _particles(self, _: Tree, *parts: Any) -> None:
+        if self.domain is None:
+            raise InputError(
+                "particles need a domain",
+                'Put a line such as "domain (x, y, z) in sphere(1)" above.',
+            )
+        for name, extent in zip(parts[::2], parts[1::2], strict=True):
+            with self.evaluator.at(extent):
+                first, last = map(self.evaluator.value, extent.children)
+                if first != 1:
+                    raise InputError("particles are numbered from 1", f"Write {name}[1..N].")
+                self._declare_symbol(name, particles(str(name), last, self.domain))
 
     def _chain(self, _: Tree, name: Token, spacing: Tree) -> None:
         with self.evaluator.at(spacing):
@@ -193,10 +212,26 @@ class _Reader:
     def _subject(self, _: Tree, *relations: Tree) -> None:
         for node in relations:
             with self.evaluator.at(node):
-                for constraint in constraints_of(self.evaluator.value(node)):
+                for constraint in self._required(node):
                     self.constraints.append(constraint)
                     for thing in (constraint, *constraint.entries):
                         self.evaluator.remember(thing, node)
+
+    def _required(self, relation: Tree) -> list[Constraint]:
+        if len(relation.children) == 1:
+            return constraints_of(self.evaluator.value(relation))
+        return all_of(self.evaluator.links(self.evaluator.scope, *relation.children))
+
+    def _starts(self, _: Tree, *guesses: Any) -> None:
+        for node in guesses:
+            target, symbol, value = node.children
+            with self.evaluator.at(node):
+                if symbol not in ("=", "=="):
+                    raise InputError("a start is an equation", 'Write "=" here.')
+                found = starts_of(self.evaluator.value(target), self.evaluator.value(value))
+            for name in found:
+                self._once(f"the start of {name}", node)
+            self.starts |= found
 
     def _boundary(self, _: Tree, *parts: Any) -> None:
         *conditions, where = parts
@@ -213,5 +248,6 @@ class _Reader:
 
     def _stage(self, statement: Tree, keyword: Token, node: Tree) -> None:
         stage = cast(Stage, keyword.lower().replace("discretise", "discretize"))
-        self._once(f"the {stage} method", statement)
+        if stage != "reduce":
+            self._once(f"the {stage} method", statement)
         self.methods.append(self.evaluator.method(stage, node))

@@ -11,11 +11,13 @@ from lark.lark import PostLex
 from minorant.core import limits
 from minorant.core.errors import InputError, Location, TooLarge, did_you_mean
 
-STATEMENTS = (
+_RESERVED_STATEMENTS = (
     *("param", "let", "domain", "variable", "field", "measure", "chain", "curve"),
     *("minimize", "maximize", "subject", "boundary", "discretize", "relax", "recover"),
 )
-KEYWORDS = frozenset((*STATEMENTS, "to", "in", "with", "spacing", "where"))
+STATEMENTS = (*_RESERVED_STATEMENTS, "particles", "start", "reduce")
+#: What cannot be a name. This set never grows: a later keyword counts only where no name can stand.
+KEYWORDS = frozenset((*_RESERVED_STATEMENTS, "to", "in", "with", "spacing", "where"))
 
 # What word processors and PDF readers put in place of ASCII. One for one, to keep the columns.
 _PASTED = str.maketrans(
@@ -106,6 +108,7 @@ def _wanted(expected: set[str]) -> str:
         return "an expression"
     names = {"NAME": "a name", "EQUALS": '"="', "COMMA": '","', "RPAR": '")"', "RSQB": '"]"'}
     names |= {f"_{word.upper()}": f'"{word}"' for word in ("to", "in", "with", "spacing")}
+    names |= {"LSQB": '"["', "_DOTS": '".."'}
     names["_NEWLINE"] = "the end of the line"
     return " or ".join(text for kind, text in names.items() if kind in expected) or "an operator"
 

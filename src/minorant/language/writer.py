@@ -17,6 +17,7 @@ from minorant.model.constraints import Constraint, Fix, Inequality
 from minorant.model.curves.curve import Curve
 from minorant.model.declaration import Declaration
 from minorant.model.origin import Origin
+from minorant.model.particles import Particles
 from minorant.model.unknowns import Chain, Field, Measure, Variable
 
 # Functions that the language lacks, in terms of those that it has.
@@ -101,13 +102,18 @@ def _text(problem: Declaration) -> str:
         names = ", ".join(domain.names)
         lines.append(f"domain {names if domain.dimension == 1 else f'({names})'} in {domain}")
     for keyword, kind in (("variable", Variable), ("field", Field), ("measure", Measure)):
-        if names := ", ".join(u.name for u in problem.unknowns if isinstance(u, kind)):
+        own = (u for u in problem.unknowns if isinstance(u, kind) and not isinstance(u, Particles))
+        if names := ", ".join(unknown.name for unknown in own):
             lines.append(f"{keyword} {names}")
+    lines += [
+        f"particles {p.name}[1..{p.number}]" for p in problem.unknowns if isinstance(p, Particles)
+    ]
     for chain in (unknown for unknown in problem.unknowns if isinstance(unknown, Chain)):
         lines.append(f"chain {chain.name} with spacing {write_expression(chain.spacing)}")
     lines.append(f"{problem.sense} {write_expression(problem.objective)}")
     lines += [f"subject to {_relation(constraint)}" for constraint in problem.constraints]
     lines += [f"boundary {_condition(condition)}" for condition in problem.boundary]
+    lines += [f"start {name} = {write_expression(e)}" for name, e in problem.starts.items()]
     lines += [f"{method.stage} {method}" for method in problem.methods]
     return "\n".join(lines) + "\n"
 

@@ -1,6 +1,8 @@
 """Constraints and boundary conditions."""
 
+import dataclasses
 import functools
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -19,9 +21,16 @@ from minorant.model.vocabulary import word
 
 @dataclass(frozen=True)
 class Constraint:
-    """The entries of one constraint, row by row."""
+    """The entries of one constraint, row by row.
+
+    `written` is the left side less the right side of the relation that it came from, on the first
+    constraint of each scalar relation. `shift` is how many places later it was written than it is
+    listed: stored certificates fix the order of the links of a chain such as a <= b <= c.
+    """
 
     entries: tuple[sympy.Expr, ...]
+    written: sympy.Expr | None = dataclasses.field(default=None, compare=False, repr=False)
+    shift: int = dataclasses.field(default=0, compare=False, repr=False)
 
     @functools.cached_property
     def pointwise(self) -> bool:
@@ -94,6 +103,19 @@ def _real_and_imaginary(entry: Any) -> tuple[sympy.Expr, sympy.Expr]:
     return scalar(parts[0], "an entry of the matrix"), scalar(parts[1], "an entry of the matrix")
 
 
+def all_of(relations: Sequence[Any]) -> list[Constraint]:
+    """What the links of a chain require, in SymPy's order and with their written places."""
+    listed = sympy.And(*relations, evaluate=False)
+    if not isinstance(listed, sympy.And):
+        return constraints_of(listed)
+    number = {relation: k for k, relation in enumerate(relations)}
+    found = [(number.get(part, 0), c) for part in listed.args for c in constraints_of(part)]
+    constraints = [constraint for _, constraint in found]
+    for place, k in enumerate(sorted(range(len(found)), key=lambda k: found[k][0])):
+        constraints[k] = dataclasses.replace(constraints[k], shift=place - k)
+    return constraints
+
+
 def constraints_of(relation: Any) -> list[Constraint]:
     """What a relation, a chain of them or `psd(...)` requires."""
     if isinstance(relation, Constraint):
@@ -106,7 +128,9 @@ def constraints_of(relation: Any) -> list[Constraint]:
         equality = isinstance(relation, sympy.Eq)
         larger, smaller = relation.args if equality else (relation.gts, relation.lts)
         zeros, nonnegative = without_norms(scalar(larger) - scalar(smaller), equality)
-        return [*(Equality((e,)) for e in zeros), *(Inequality((e,)) for e in nonnegative)]
+        first, *rest = *(Equality((e,)) for e in zeros), *(Inequality((e,)) for e in nonnegative)
+        written = scalar(relation.lhs) - scalar(relation.rhs)
+        return [dataclasses.replace(first, written=written), *rest]
     if isinstance(relation, sympy.StrictGreaterThan | sympy.StrictLessThan):
         raise InputError(
             f"the inequality {brief(relation)} is strict, so an optimum need not exist",

@@ -2,7 +2,7 @@
 
 import dataclasses
 from collections import Counter
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
 from typing import Any, Literal, Self
 
@@ -10,6 +10,7 @@ import sympy
 
 from minorant.core.errors import InputError, brief
 from minorant.core.registry import Method
+from minorant.model.boundary import BoundaryIntegral, Normal, stray_normal
 from minorant.model.constraints import Constraint, Fix, constraints_of
 from minorant.model.domains import Coordinate, Domain
 from minorant.model.expressions import scalar
@@ -23,7 +24,11 @@ Sense = Literal["minimize", "maximize"]
 
 @dataclass(frozen=True)
 class Declaration:
-    """An objective, its constraints, and the methods that a problem file names."""
+    """An objective, its constraints, and the methods that a problem file names.
+
+    `methods` holds at most one method for each stage, but any number of reductions, in order.
+    `starts` gives scalar unknowns, by name, a starting value: a number, or a function of position.
+    """
 
     sense: Sense
     objective: sympy.Expr
@@ -33,6 +38,9 @@ class Declaration:
     domain: Domain | None
     methods: tuple[Method, ...] = dataclasses.field(default=(), compare=False)
     origin: Origin | None = dataclasses.field(default=None, compare=False, repr=False)
+    starts: Mapping[str, sympy.Expr] = dataclasses.field(
+        default_factory=dict, compare=False, repr=False
+    )
 
     @classmethod
     def of(
@@ -56,7 +64,7 @@ class Declaration:
             *declared,
         )
         unknowns = in_order(unknowns_in(everything))
-        domains = {s.domain for s in everything.atoms(Coordinate, Measure)}
+        domains = {s.domain for s in everything.atoms(Coordinate, Measure, Normal)}
         _check(energy, everything, unknowns, domains)
         return cls(sense, energy, constraints, conditions, unknowns, next(iter(domains), None))
 
@@ -72,6 +80,10 @@ class Declaration:
     @property
     def fields(self) -> tuple[Field, ...]:
         return tuple(unknown for unknown in self.unknowns if isinstance(unknown, Field))
+
+    def written_order(self) -> list[int]:
+        """The positions in `constraints`, in the order in which the user wrote them."""
+        return sorted(range(len(self.constraints)), key=lambda k: k + self.constraints[k].shift)
 
     def expressions(self) -> Iterator[sympy.Expr]:
         """The objective and every entry of every constraint."""
@@ -95,8 +107,14 @@ def _check(
         raise InputError(f'two different unknowns are named "{name}"', "Rename one.")
     if len(domains) > 1:
         raise InputError("the problem mixes several domains", "Put everything on one domain.")
-    if not domains and everything.has(Integral):
+    if not domains and everything.has(Integral, BoundaryIntegral):
         raise InputError("there is no domain to integrate over", "Declare one.", about=objective)
+    if everything.has(Normal) and (stray := list(filter(stray_normal, everything))):
+        raise InputError(
+            "the normal stands outside boundary_integral",
+            "Use it inside one, as in boundary_integral(dot(grad(u), normal)^2).",
+            about=stray[0],
+        )
     if depends_on_position(objective):
         raise InputError(
             "the objective depends on position, so it is not one number",

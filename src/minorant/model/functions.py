@@ -24,7 +24,15 @@ def _elementary(name: str, function: Callable[[sympy.Expr], sympy.Expr]) -> None
 
 for _name in ("sin", "cos", "tan", "exp", "log", "sqrt", "floor", "sinh", "cosh", "tanh"):
     _elementary(_name, getattr(sympy, _name))
+for _name in ("asin", "acos", "atan", "erf"):
+    _elementary(_name, getattr(sympy, _name))
 _elementary("abs", sympy.Abs)
+
+
+@word
+def atan2(y: Any, x: Any) -> sympy.Expr:
+    """The angle of the point (x, y), in (-pi, pi]."""
+    return sympy.atan2(scalar(y), scalar(x))
 
 
 @word
@@ -91,7 +99,7 @@ def diff(f: Any, x: Any, n: Any = 1) -> Any:
     return result
 
 
-def _coordinates(f: sympy.Expr) -> tuple[Coordinate, ...]:
+def coordinates_of(f: sympy.Expr) -> tuple[Coordinate, ...]:
     domains = {coordinate.domain for coordinate in f.atoms(Coordinate)}
     if len(domains) != 1:
         raise InputError(
@@ -103,13 +111,13 @@ def _coordinates(f: sympy.Expr) -> tuple[Coordinate, ...]:
 @word
 def grad(f: Any) -> Vector:
     """The gradient."""
-    return Vector(diff(f, x) for x in _coordinates(scalar(f)))
+    return Vector(diff(f, x) for x in coordinates_of(scalar(f)))
 
 
 @word
 def laplacian(f: Any) -> sympy.Expr:
     """The sum of the second derivatives along the axes."""
-    return sympy.Add(*(diff(f, x, 2) for x in _coordinates(scalar(f))))
+    return sympy.Add(*(diff(f, x, 2) for x in coordinates_of(scalar(f))))
 
 
 @word

@@ -40,7 +40,7 @@ class Chain(Tagged):
         return self.tag
 
 
-def _domain(domain: Any) -> Domain:
+def checked_domain(domain: Any) -> Domain:
     if not isinstance(domain, Domain):
         raise InputError(f"{brief(domain)} is not a domain", "Give one such as interval(0, 1).")
     return domain
@@ -53,12 +53,12 @@ def variable(name: str) -> Variable:
 
 def field(name: str, domain: Domain) -> Field:
     """An unknown function on a domain."""
-    return sympy.Function(checked_name(name), real=True)(*_domain(domain).coordinates)
+    return sympy.Function(checked_name(name), real=True)(*checked_domain(domain).coordinates)
 
 
 def measure(name: str, domain: Domain) -> Measure:
     """An unknown probability measure on a domain."""
-    return Measure(name, _domain(domain))
+    return Measure(name, checked_domain(domain))
 
 
 def chain(name: str, spacing: Any) -> Chain:
