@@ -8,17 +8,20 @@ exact fraction for the power. An exponential becomes a power through s^p >= 1 + 
 import functools
 import itertools
 import math
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from typing import Any
 
 import numpy as np
 import sympy
 
 from minorant.model.domains import Torus
-from minorant.model.ranges import intervals, variation
-from minorant.model.ranges.intervals import ZERO, Interval
+from minorant.model.ranges.rules import Variations, function_range
 from minorant.model.ranges.variation import Variation
-from minorant.model.ranges.walk import Walk, rewritten
+from minorant.model.ranges.walk import Walk, of_number
+from minorant.numerics import intervals
+from minorant.numerics.intervals import ZERO, Interval
 
 _FAR = Interval(1.0, np.inf)
 _STEEPEST = 1000
@@ -26,7 +29,7 @@ _PATCHES = 8  # along each side of a face of the cube r = 1
 
 
 @dataclass(frozen=True)
-class _Growth:
+class _PowerLaw:
     factor: Interval
     power: Fraction = Fraction(0)
 
@@ -38,108 +41,89 @@ class _Growth:
         """The factor that goes with another power."""
         if power == self.power or self.vanishes:
             return self.factor
-        return self.factor.hull(ZERO) if power > self.power else _product(self.factor, _FAR)
-
-    @property
-    def range(self) -> Interval:
-        return self.at(Fraction(0))
+        return self.factor.hull(ZERO) if power > self.power else self.factor * _FAR
 
 
-class _FarField:
-    """Encloses expressions on the cone over one face of the cube."""
+class _PowerLaws:
+    """The arithmetic of `_PowerLaw`."""
 
-    def __init__(self, torus: Torus, radius: float, axis: int, side: int) -> None:
-        ticks = np.linspace(-1, 1, _PATCHES + 1)
-        patches = np.array(list(itertools.product(range(_PATCHES), repeat=torus.dimension - 1)))
-        spans = [Interval(ticks[column], ticks[column + 1]) for column in patches.T]
-        spans.insert(axis, intervals.exactly(side))
-        self._known = {
-            x: _Growth(span * intervals.exactly(radius) * Walk({})(period).value, Fraction(1))
-            for x, span, period in zip(torus.coordinates, spans, torus.periods, strict=True)
-        }
+    def constant(self, value: Interval) -> _PowerLaw:
+        return _PowerLaw(value)
 
-    def __call__(self, node: sympy.Basic) -> _Growth:
-        if node not in self._known:
-            self._known[node] = self._compute(node)
-        return self._known[node]
+    def range(self, part: _PowerLaw) -> Interval:
+        return part.at(Fraction(0))
 
-    def _compute(self, node: sympy.Basic) -> _Growth:
-        if (other := rewritten(node)) is not None:
-            return self(other)
-        if isinstance(node, sympy.Piecewise):
-            return self._piecewise(node)
-        if not node.free_symbols:
-            return _Growth(Walk({})(node).value)
-        varying = [argument for argument in node.args if argument.free_symbols]
-        if node.is_Add or node.is_Mul or isinstance(node, sympy.Max | sympy.Min):
-            return _combined(type(node), list(map(self, node.args)))
-        inner = self(varying[0])
+    def unknown(self, node: sympy.Basic) -> _PowerLaw:
+        return _PowerLaw(Variations().unknown(node).value)
+
+    def negative(self, part: _PowerLaw) -> _PowerLaw:
+        return _PowerLaw(-part.factor, part.power)
+
+    def sum(self, terms: Sequence[_PowerLaw]) -> _PowerLaw:
+        return _at_common_power(Interval.__add__, terms)
+
+    def product(self, node: sympy.Mul, factors: Sequence[_PowerLaw]) -> _PowerLaw:
+        if any(part.vanishes for part in factors):
+            return _PowerLaw(ZERO)
+        product = functools.reduce(Interval.__mul__, (part.factor for part in factors))
+        return _PowerLaw(product, sum((part.power for part in factors), Fraction(0)))
+
+    def maximum(self, a: _PowerLaw, b: _PowerLaw) -> _PowerLaw:
+        return _at_common_power(
+            lambda p, q: Interval(np.maximum(p.low, q.low), np.maximum(p.high, q.high)), (a, b)
+        )
+
+    def select(
+        self,
+        sure: Any,
+        may: Any,
+        compared: Sequence[_PowerLaw],
+        then: _PowerLaw,
+        otherwise: _PowerLaw,
+    ) -> _PowerLaw:
+        return _at_common_power(Interval.hull, (then, otherwise)) if np.any(may) else otherwise
+
+    def power(self, base: _PowerLaw, exponent: sympy.Expr, size: Interval) -> _PowerLaw:
+        if base.vanishes and exponent.is_positive:
+            return base
+        factor = Variations().power(Variation(base.factor), exponent, size).value
+        if exponent.is_Rational:
+            return _PowerLaw(factor, base.power * Fraction(exponent.p, exponent.q))
+        power = max(base.power * Fraction(float(end)) for end in (size.low, size.high))
+        return _PowerLaw(factor.hull(ZERO) if base.power else factor, power)
+
+    def function(self, node: sympy.Basic, arguments: Sequence[_PowerLaw]) -> _PowerLaw:
+        inner = arguments[0]
         if isinstance(node, sympy.Abs):
-            return _Growth(abs(inner.factor), inner.power)
-        if node.is_Pow:
-            return _raised(inner, node.exp)
+            return _PowerLaw(abs(inner.factor), inner.power)
         if isinstance(node, sympy.exp | sympy.cosh) and (found := _exponential(node, inner)):
             return found
         if isinstance(node, sympy.sin | sympy.tanh | sympy.atan) and inner.power < 0:
-            return _Growth(inner.factor.hull(-inner.factor), inner.power)  # |f(t)| <= |t|
-        return _Growth(Walk({part: Variation(self(part).range) for part in varying})(node).value)
-
-    def _piecewise(self, node: sympy.Piecewise) -> _Growth:
-        possible = []
-        for case in node.args:
-            relations = case.cond.atoms(sympy.core.relational.Relational)
-            sides = {side for relation in relations for side in relation.args}
-            truth = Walk({side: Variation(self(side).range) for side in sides}).truth(case.cond)
-            possible += [self(case.expr)] if np.any(truth.high) else []
-            if np.all(truth.low):
-                break
-        else:
-            return _Growth(intervals.UNDEFINED)
-        return _combined(sympy.Piecewise, possible)
+            return _PowerLaw(inner.factor.hull(-inner.factor), inner.power)  # |f(t)| <= |t|
+        return _PowerLaw(function_range(node, list(map(self.range, arguments))))
 
 
-# These two keep a known sign, as an end rounded past zero would grow without limit with s.
-def _sum(a: Interval, b: Interval) -> Interval:
-    least = np.where((a.low >= 0) & (b.low >= 0), 0, -np.inf)
-    return (a + b).clipped(least, np.where((a.high <= 0) & (b.high <= 0), 0, np.inf))
+def _at_common_power(
+    combine: Callable[[Interval, Interval], Interval], parts: Sequence[_PowerLaw]
+) -> _PowerLaw:
+    power = max((part.power for part in parts if not part.vanishes), default=Fraction(0))
+    return _PowerLaw(functools.reduce(combine, (part.at(power) for part in parts)), power)
 
 
-def _product(a: Interval, b: Interval) -> Interval:
-    signs = [np.where(t.low >= 0, 1, np.where(t.high <= 0, -1, 0)) for t in (a, b)]
-    sign = signs[0] * signs[1]
-    return (a * b).clipped(np.where(sign > 0, 0, -np.inf), np.where(sign < 0, 0, np.inf))
+def _far_field(summand: sympy.Expr, torus: Torus, radius: float, axis: int, side: int) -> _PowerLaw:
+    """Encloses the summand on the cone over one face of the cube."""
+    ticks = np.linspace(-1, 1, _PATCHES + 1)
+    patches = np.array(list(itertools.product(range(_PATCHES), repeat=torus.dimension - 1)))
+    spans = [Interval(ticks[column], ticks[column + 1]) for column in patches.T]
+    spans.insert(axis, intervals.exactly(side))
+    known = {
+        x: _PowerLaw(span * radius * of_number(period), Fraction(1))
+        for x, span, period in zip(torus.coordinates, spans, torus.periods, strict=True)
+    }
+    return Walk(known, arithmetic=_PowerLaws())(summand)
 
 
-def _combined(kind: type, parts: list[_Growth]) -> _Growth:
-    present = [part for part in parts if not part.vanishes]
-    if not present or (kind is sympy.Mul and len(present) < len(parts)):
-        return _Growth(ZERO)
-    if kind is sympy.Mul:
-        product = functools.reduce(_product, (part.factor for part in parts))
-        return _Growth(product, sum((part.power for part in parts), Fraction(0)))
-    power = max(part.power for part in present)
-    if kind is sympy.Add:
-        return _Growth(functools.reduce(_sum, (part.at(power) for part in present)), power)
-    factors = [part.at(power) for part in parts]
-    if kind is sympy.Piecewise:
-        return _Growth(functools.reduce(Interval.hull, factors), power)
-    pick = variation.maximum if kind is sympy.Max else variation.minimum
-    return _Growth(functools.reduce(pick, map(Variation, factors)).value, power)
-
-
-def _raised(base: _Growth, exponent: sympy.Expr) -> _Growth:
-    if base.vanishes and exponent.is_positive:
-        return base
-    blank = sympy.Dummy(real=True)
-    factor = Walk({blank: Variation(base.factor)})(blank**exponent).value
-    if exponent.is_Rational:
-        return _Growth(factor, base.power * Fraction(exponent.p, exponent.q))
-    size = Walk({})(exponent).value
-    power = max(base.power * Fraction(float(end)) for end in (size.low, size.high))
-    return _Growth(factor.hull(ZERO) if base.power else factor, power)
-
-
-def _exponential(node: sympy.Basic, inner: _Growth) -> _Growth | None:
+def _exponential(node: sympy.Basic, inner: _PowerLaw) -> _PowerLaw | None:
     rate = abs(inner.factor) if isinstance(node, sympy.cosh) else inner.factor
     falling, rising = bool(np.all(rate.high < 0)), bool(np.all(rate.low > 0))
     if inner.power <= 0 or not (falling or rising):
@@ -147,9 +131,9 @@ def _exponential(node: sympy.Basic, inner: _Growth) -> _Growth | None:
     slowest = Fraction(min(float(np.min(abs(rate).low)), 1e300)) * inner.power
     power = Fraction(math.floor(16 * min(slowest, Fraction(_STEEPEST))), 16)
     if falling:
-        return _Growth(intervals.exp(rate).hull(ZERO), -power)
+        return _PowerLaw(intervals.exp(rate).hull(ZERO), -power)
     least = intervals.exp(rate).low / (2 if isinstance(node, sympy.cosh) else 1)
-    return _Growth(Interval(least, np.inf), power)
+    return _PowerLaw(Interval(least, np.inf), power)
 
 
 @functools.lru_cache(maxsize=256)
@@ -166,7 +150,9 @@ def tail(summand: sympy.Expr, torus: Torus, reach: int) -> Interval | None:
     dimension, radius = torus.dimension, reach + 0.5
     with np.errstate(all="ignore"):
         faces = itertools.product(range(dimension), (-1, 1))
-        far = _combined(sympy.Piecewise, [_FarField(torus, radius, *f)(summand) for f in faces])
+        far = _at_common_power(
+            Interval.hull, [_far_field(summand, torus, radius, *face) for face in faces]
+        )
         if far.vanishes:
             return ZERO
         if far.power >= -dimension or not np.isfinite(far.factor.magnitude).all():

@@ -6,16 +6,16 @@ is enclosed between two terms a t^k. In plain intervals p^4 - p^2 is infinity mi
 
 import functools
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import sympy
 
-from minorant.model.interpolation import Interpolant
-from minorant.model.ranges import relative
-from minorant.model.ranges.gradients import decide
-from minorant.model.ranges.relative import Range
+from minorant.model.ranges.rules import function_range
+from minorant.model.ranges.walk import Walk
+from minorant.numerics import elementary, intervals
+from minorant.numerics.intervals import WHOLE, ZERO, Interval, exactly, outward
 
 _MARGIN = 1e-14  # for the rounding of one operation
 _SERIES = 24  # exp(s) is at least this term of its series
@@ -53,19 +53,21 @@ def _between(below: Term, above: Term) -> Growth:
     return Growth(_raised(*below.negated()).negated(), _raised(*above))
 
 
-def _steady(values: Range, order: float = 0.0) -> Growth:
+def _steady(values: Interval, order: float = 0.0) -> Growth:
     return _between(Term(values.low, order), Term(values.high, order))
 
 
 def growth(
     expression: sympy.Expr,
-    directions: Mapping[sympy.Basic, Range],
-    data: Mapping[sympy.Basic, Range],
+    directions: Mapping[sympy.Basic, Interval],
+    data: Mapping[sympy.Basic, Interval],
     radius: float,
 ) -> Growth:
     """The terms that enclose an expression for all t >= radius. `data` do not grow with t."""
     with np.errstate(all="ignore"):
-        return _Walk(directions, data, radius).visit(expression)
+        known = {key: _steady(values) for key, values in data.items()}
+        known |= {key: _steady(values, 1.0) for key, values in directions.items()}
+        return Walk(known, arithmetic=_Growths(radius))(expression)
 
 
 def affine_below(term: Term, radius: float) -> tuple[Any, Any]:
@@ -73,53 +75,43 @@ def affine_below(term: Term, radius: float) -> tuple[Any, Any]:
     factor, order = term
     with np.errstate(all="ignore"):
         steep = (order >= 1) | ((order > 0) & (factor < 0))
-        rate = np.where((factor < 0) & (order > 1), -np.inf, factor * radius ** (order - 1.0))
-        floor = np.where((factor > 0) & (order < 0), 0.0, factor * radius**order)
+        rate = np.where(
+            (factor < 0) & (order > 1), -np.inf, factor * elementary.power(radius, order - 1.0)
+        )
+        floor = np.where((factor > 0) & (order < 0), 0.0, factor * elementary.power(radius, order))
         rate, floor = np.where(steep, rate, 0.0), np.where(steep, 0.0, floor)
-        return Range.rounded(rate, rate, 16).low, Range.rounded(floor, floor, 16).low
+        return outward(rate, rate, 16).or_whole().low, outward(floor, floor, 16).or_whole().low
 
 
-class _Walk:
-    def __init__(
-        self,
-        directions: Mapping[sympy.Basic, Range],
-        data: Mapping[sympy.Basic, Range],
-        radius: float,
-    ) -> None:
+class _Growths:
+    """The arithmetic of `Growth`, for t >= radius."""
+
+    def __init__(self, radius: float) -> None:
         self.radius = np.float64(radius)
-        self.known = {key: _steady(values) for key, values in data.items()}
-        self.known |= {key: _steady(values, 1.0) for key, values in directions.items()}
 
-    def visit(self, node: sympy.Basic) -> Growth:
-        if node not in self.known:
-            self.known[node] = self._compute(node)
-        return self.known[node]
+    def constant(self, value: Interval) -> Growth:
+        return _steady(value)
 
-    def _compute(self, node: sympy.Basic) -> Growth:
-        if node.is_Atom and node.is_number:
-            return _steady(relative.constant(node))
-        if node.is_Add or node.is_Mul:
-            join = self._sum if node.is_Add else self._product
-            return functools.reduce(join, map(self.visit, node.args))
-        if isinstance(node, sympy.Max):
-            return functools.reduce(self._greater, map(self.visit, node.args))
-        if isinstance(node, sympy.Min):
-            parts = (self.visit(part).negated() for part in node.args)
-            return functools.reduce(self._greater, parts).negated()
-        if node.is_Pow and node.exp.is_number:
-            return self._power(self.visit(node.base), node.exp)
-        if node.is_Pow and node.base.is_positive:
-            return self._exp(self._product(self.visit(node.exp), self.visit(sympy.log(node.base))))
-        if isinstance(node, sympy.Piecewise):
-            return self._cases(node)
-        if isinstance(node, Interpolant):
-            t, table = self._range(self.visit(node.args[0])), node.args[1]
-            return _steady(relative.tabulated(t, table)[0])
-        if type(node) in relative.FUNCTIONS:
-            return self._function(type(node), self.visit(node.args[0]))
-        return _steady(relative.WHOLE)
+    def unknown(self, node: sympy.Basic) -> Growth:
+        return _steady(WHOLE)
 
-    def _function(self, kind: type, t: Growth) -> Growth:
+    def negative(self, part: Growth) -> Growth:
+        return part.negated()
+
+    def sum(self, terms: Sequence[Growth]) -> Growth:
+        return functools.reduce(self._sum, terms)
+
+    def product(self, node: sympy.Mul, factors: Sequence[Growth]) -> Growth:
+        return functools.reduce(self._product, factors)
+
+    def select(
+        self, sure: Any, may: Any, compared: Sequence[Growth], then: Growth, otherwise: Growth
+    ) -> Growth:
+        ends = zip(then, self._hull(then, otherwise), otherwise, strict=True)
+        return Growth(*(a.where(sure, either.where(may, b)) for a, either, b in ends))
+
+    def function(self, node: sympy.Basic, arguments: Sequence[Growth]) -> Growth:
+        kind, t = type(node), arguments[0]
         if kind is sympy.Abs:
             return self._absolute(t)
         if kind is sympy.exp:
@@ -127,12 +119,12 @@ class _Walk:
         if kind in (sympy.cosh, sympy.sinh):
             mirrored = self._exp(t.negated())
             both = self._sum(self._exp(t), mirrored if kind is sympy.cosh else mirrored.negated())
-            return self._product(both, _steady(Range.at(0.5)))
-        if kind in (sympy.floor, sympy.ceiling):
-            return self._sum(t, _steady(Range(-1.0, 1.0)))
-        plain = _steady(relative.FUNCTIONS[kind][0](self._range(t)))
+            return self._product(both, _steady(exactly(0.5)))
+        if kind is sympy.floor:
+            return self._sum(t, _steady(Interval(-1.0, 1.0)))
+        plain = _steady(function_range(node, list(map(self.range, arguments))))
         if kind is sympy.log:  # log(b t^k) <= (log b + k) sqrt(t) where b >= 1
-            factor = np.log(np.maximum(t.above.factor, 1)) + t.above.order
+            factor = elementary.log(np.maximum(t.above.factor, 1)) + t.above.order
             return Growth(plain.below, _raised(factor, 0.5).where(t.above.order > 0, plain.above))
         return plain
 
@@ -140,15 +132,17 @@ class _Walk:
         """The supremum of a term."""
         factor, order = term
         unbounded, fading = (factor > 0) & (order > 0), (factor < 0) & (order < 0)
-        at_radius = _raised(factor * self.radius**order, 0).factor
+        at_radius = _raised(factor * elementary.power(self.radius, order), 0).factor
         return np.where(unbounded, np.inf, np.where(fading, 0.0, at_radius))
 
-    def _range(self, part: Growth) -> Range:
-        return Range(-self._ceiling(part.below.negated()), self._ceiling(part.above))
+    def range(self, part: Growth) -> Interval:
+        return Interval(-self._ceiling(part.below.negated()), self._ceiling(part.above))
 
     def _at_order(self, term: Term, order: Any) -> Any:
         """A factor for an order that is no lower, with which the term is no smaller."""
-        lifted = _raised(np.maximum(term.factor, 0) * self.radius ** (term.order - order), 0)
+        lifted = _raised(
+            np.maximum(term.factor, 0) * elementary.power(self.radius, term.order - order), 0
+        )
         return np.where(term.order == order, term.factor, lifted.factor)
 
     def _sum(self, a: Growth, b: Growth) -> Growth:
@@ -164,7 +158,10 @@ class _Walk:
         order = np.maximum(a.order, b.order)
         positive = Term(np.maximum(self._at_order(a, order), self._at_order(b, order)), order)
         least = np.minimum(a.order, b.order)
-        lowered = (_raised(t.factor * self.radius ** (t.order - least), 0).factor for t in (a, b))
+        lowered = (
+            _raised(t.factor * elementary.power(self.radius, t.order - least), 0).factor
+            for t in (a, b)
+        )
         negative = Term(np.maximum(*lowered), least)
         mixed = a.where(a.factor > b.factor, b)
         same = positive.where(a.factor > 0, negative)
@@ -183,41 +180,34 @@ class _Walk:
         ]
         return functools.reduce(self._hull, (_between(term, term) for term in corners))
 
-    def _greater(self, a: Growth, b: Growth) -> Growth:
+    def maximum(self, a: Growth, b: Growth) -> Growth:
         first, second = (np.sign(t.factor) * (t.order + 2e6) for t in (a.below, b.below))
         wins = (first > second) | ((first == second) & (a.below.factor > b.below.factor))
         return Growth(a.below.where(wins, b.below), self._cover(a.above, b.above))
 
     def _absolute(self, t: Growth) -> Growth:
-        return self._greater(self._greater(t, t.negated()), _steady(relative.ZERO))
+        return self.maximum(self.maximum(t, t.negated()), _steady(ZERO))
 
-    def _power(self, base: Growth, exponent: sympy.Expr) -> Growth:
+    def power(self, base: Growth, exponent: sympy.Expr, size: Interval) -> Growth:
         if exponent.is_Integer and exponent % 2 and exponent > 0:
             n = int(exponent)
-            return _between(*(Term(term.factor**n, term.order * n) for term in base))
+            return _between(
+                *(Term(elementary.whole_power(term.factor, n), term.order * n) for term in base)
+            )
         if exponent.is_Integer and exponent % 2:
-            return self._product(self._power(base, exponent - 1), base)
-        size, power = self._absolute(base), relative.constant(exponent)
-        small, large = size if exponent > 0 else size[::-1]
+            return self._product(self.power(base, exponent - 1, exactly(int(exponent) - 1)), base)
+        small, large = self._absolute(base)[:: 1 if exponent > 0 else -1]
         ends = []
         for term, side in ((small, np.minimum), (large, np.maximum)):
-            factor = side(np.abs(term.factor) ** power.low, np.abs(term.factor) ** power.high)
-            ends.append(Term(factor, side(term.order * power.low, term.order * power.high)))
+            factor = side(
+                *(elementary.power(np.abs(term.factor), e) for e in (size.low, size.high))
+            )
+            ends.append(Term(factor, side(term.order * size.low, term.order * size.high)))
         return _between(*ends)
 
     def _exp(self, t: Growth) -> Growth:
-        plain = _steady(relative.FUNCTIONS[sympy.exp][0](self._range(t)))
+        plain = _steady(intervals.exp(self.range(t)))
         factor, order = t.below
-        series = factor**_SERIES / math.factorial(_SERIES)
+        series = elementary.whole_power(factor, _SERIES) / math.factorial(_SERIES)
         fast = _raised(-series, order * _SERIES).negated()
         return Growth(fast.where((factor > 0) & (order > 0), plain.below), plain.above)
-
-    def _cases(self, node: sympy.Piecewise) -> Growth:
-        result, seen, open_ = _steady(relative.WHOLE), np.False_, np.True_
-        for case in node.args:
-            sure, may = decide(case.cond, lambda part: self._range(self.visit(part)))
-            own = self.visit(case.expr)
-            joined = (h.where(seen, o) for h, o in zip(self._hull(result, own), own, strict=True))
-            result = Growth(*(j.where(open_ & may, r) for j, r in zip(joined, result, strict=True)))
-            seen, open_ = seen | (open_ & may), open_ & ~sure
-        return result

@@ -5,22 +5,23 @@ rounding. Segment s lies between knots s - 1 and s; the first and the last are t
 """
 
 import functools
+from collections.abc import Iterator
 
 import numpy as np
 
 from minorant.core.arrays import EPSILON, Integers
 from minorant.model.interpolation import Samples
-from minorant.model.ranges.intervals import ZERO, Interval, around, reciprocal
-from minorant.model.ranges.variation import Derivatives, Variation
+from minorant.model.ranges.variation import Variation
+from minorant.numerics.intervals import ZERO, Interval, around, reciprocal
 
 
 class _Runs:
     """The hull of any run of a list of intervals, from those of the runs of length 2^k."""
 
     def __init__(self, entries: Interval) -> None:
-        levels, places = [entries], np.arange(len(entries.low))
-        while 2 ** len(levels) <= len(places):
-            ahead = np.minimum(places + 2 ** (len(levels) - 1), places[-1])
+        levels, indices = [entries], np.arange(len(entries.low))
+        while 2 ** len(levels) <= len(indices):
+            ahead = np.minimum(indices + 2 ** (len(levels) - 1), indices[-1])
             levels.append(levels[-1].hull(levels[-1][ahead]))
         self._levels = Interval(
             np.array([level.low for level in levels]), np.array([level.high for level in levels])
@@ -55,9 +56,9 @@ def interpolated(t: Variation, samples: Samples) -> Variation:
     rounding = 8 * EPSILON * nearby.magnitude
     value = span.hull(values.hull(first, last, span))
 
-    def derivatives() -> Derivatives:
-        turn = kinks.hull(first, last, ZERO)
-        bend = Interval(np.where(turn.low < 0, -np.inf, 0.0), np.where(turn.high > 0, np.inf, 0.0))
-        return slopes.hull(first, last + 1, ZERO), bend
+    def derivatives() -> Iterator[Interval]:
+        yield slopes.hull(first, last + 1, ZERO)
+        kink = kinks.hull(first, last, ZERO)
+        yield Interval(np.where(kink.low < 0, -np.inf, 0.0), np.where(kink.high > 0, np.inf, 0.0))
 
-    return t.through(Interval(value.low - rounding, value.high + rounding), derivatives)
+    return t.through(Interval(value.low - rounding, value.high + rounding), derivatives())

@@ -1,42 +1,55 @@
-"""Enclosing a SymPy expression on many boxes at once."""
+"""Enclosing a SymPy expression, by one walk through its tree in a given arithmetic."""
 
 import functools
-import operator
-from collections.abc import Callable, Mapping
-from typing import Any
+import math
+from collections.abc import Callable, Mapping, Sequence
+from fractions import Fraction
+from typing import Any, Generic, Protocol, TypeVar
 
 import numpy as np
 import sympy
 
-from minorant.core.errors import NotApplicable, brief
-from minorant.model.domains import Coordinate
 from minorant.model.interpolation import Interpolant
-from minorant.model.ranges import intervals, variation
-from minorant.model.ranges.intervals import UNDEFINED, Interval
-from minorant.model.ranges.tables import interpolated
-from minorant.model.ranges.variation import Variation
+from minorant.model.ranges.rules import FUNCTIONS, Decider, Variations
+from minorant.numerics.intervals import UNDEFINED, Interval, exactly, outward
 
-_FOLDED: dict[type, Callable[[Variation, Variation], Variation]] = {
-    sympy.Add: operator.add,
-    sympy.Mul: operator.mul,
-    sympy.Max: variation.maximum,
-    sympy.Min: variation.minimum,
-}
-_UNARY: dict[type, Callable[[Variation], Variation]] = {
-    sympy.Abs: variation.absolute,
-    **{
-        getattr(sympy, name): getattr(variation, name)
-        for name in ("exp", "log", "sin", "cos", "sinh", "cosh", "tanh", "atan")
-    },
-}
+T = TypeVar("T")
+
+
+class Arithmetic(Protocol[T]):
+    """Operations on enclosures of type T, each of which covers the exact result."""
+
+    def constant(self, value: Interval) -> T: ...
+
+    def range(self, part: T) -> Interval: ...
+
+    def negative(self, part: T) -> T: ...
+
+    def sum(self, terms: Sequence[T]) -> T: ...
+
+    def product(self, node: sympy.Mul, factors: Sequence[T]) -> T: ...
+
+    def maximum(self, a: T, b: T) -> T: ...
+
+    def power(self, base: T, exponent: sympy.Expr, size: Interval) -> T:
+        """A constant power. `size` encloses the exponent."""
+
+    def function(self, node: sympy.Basic, arguments: Sequence[T]) -> T:
+        """One of `rules.FUNCTIONS`, or an interpolant."""
+
+    def select(self, sure: Any, may: Any, compared: Sequence[T], then: T, otherwise: T) -> T:
+        """A choice by a condition on the signs of `compared`, as `decide` judges it."""
+
+    def unknown(self, node: sympy.Basic) -> T:
+        """A node for which there is no rule."""
+
+
 # SymPy would fold some of these straight back if it were allowed to evaluate them.
 _REWRITES: dict[type, Callable[..., sympy.Expr]] = {
-    sympy.tan: lambda t: sympy.sin(t) / sympy.cos(t),
     sympy.cot: lambda t: sympy.cos(t) / sympy.sin(t),
     sympy.coth: lambda t: 1 / sympy.tanh(t),
     sympy.sech: lambda t: 1 / sympy.cosh(t),
-    sympy.asin: lambda t: 2 * sympy.atan(t / (1 + sympy.sqrt(1 - t**2)), evaluate=False),
-    sympy.acos: lambda t: sympy.pi / 2 - sympy.asin(t),
+    sympy.erfc: lambda t: 1 - sympy.erf(t),
     sympy.ceiling: lambda t: -sympy.floor(-t, evaluate=False),
     sympy.Mod: lambda t, m: t - m * sympy.floor(t / m),
     sympy.sign: lambda t: sympy.Piecewise((1, t > 0), (-1, t < 0), (0, True)),
@@ -44,107 +57,120 @@ _REWRITES: dict[type, Callable[..., sympy.Expr]] = {
     sympy.re: lambda t: t,
     sympy.im: lambda t: sympy.Mul(0, t, evaluate=False),
 }
-#: Given a step function or a comparison, and the places at which rounding leaves it open, its
-#: exact values there (1 and 0 for true and false), with NaN where they cannot be had.
-Decider = Callable[[sympy.Basic, Any], Any]
 
 
-def rewritten(node: sympy.Basic) -> sympy.Basic | None:
-    """The node in terms of the functions that have rules of their own, if it is not one."""
-    if node.is_Pow and not node.exp.is_number:
-        return sympy.exp(node.exp * sympy.log(node.base), evaluate=False)
-    return _REWRITES[type(node)](*node.args) if type(node) in _REWRITES else None
+@functools.lru_cache(maxsize=1024)
+def _rewritten(node: sympy.Basic) -> sympy.Basic:
+    """The node in terms of the functions that have rules of their own."""
+    if not node.is_Pow:
+        return _REWRITES[type(node)](*node.args)
+    # A negative base may meet a whole exponent. No case covers that, so nothing is claimed there.
+    logarithm = sympy.Mul(node.exp, sympy.log(node.base, evaluate=False), evaluate=False)
+    return sympy.Piecewise((sympy.exp(logarithm, evaluate=False), node.base >= 0))
 
 
-def compared(relation: str, difference: Interval) -> Interval:
-    """The truth of `difference relation 0`: [1, 1], [0, 0], or [0, 1] where it is open."""
-    if relation in ("<", "<="):
-        relation, difference = relation.replace("<", ">"), -difference
-    low, high = difference.low, difference.high
+@functools.lru_cache(maxsize=4096)
+def of_number(number: sympy.Expr) -> Interval:
+    """Encloses a constant expression, such as 1/3 or sqrt(2) pi."""
+    if not number.is_Atom:
+        return Walk({})(number).value
+    if not number.is_extended_real:
+        return UNDEFINED
+    nearest = float(number)
+    if number.is_Rational and math.isfinite(nearest) and Fraction(nearest) == number:
+        return exactly(nearest)
+    return outward(np.nextafter(nearest, -np.inf), np.nextafter(nearest, np.inf))
+
+
+def decide(
+    condition: sympy.Basic, measure: Callable[[sympy.Expr], Interval], exact: Decider | None = None
+) -> tuple[Any, Any]:
+    """Where a condition surely holds, and where it may, given the ranges of expressions."""
+    if condition is sympy.true or condition is sympy.false:
+        return np.bool_(bool(condition)), np.bool_(bool(condition))
+    if isinstance(condition, sympy.And | sympy.Or):
+        join = np.logical_and if isinstance(condition, sympy.And) else np.logical_or
+        parts = zip(*(decide(part, measure, exact) for part in condition.args), strict=True)
+        sure, may = (functools.reduce(join, each) for each in parts)
+        return sure, may
+    if not condition.is_Relational:
+        plain = condition.to_nnf(simplify=False)
+        return (np.False_, np.True_) if plain == condition else decide(plain, measure, exact)
+    excess, relation = measure(condition.lhs - condition.rhs), condition.rel_op
+    if "<" in relation:
+        excess, relation = -excess, relation.replace("<", ">")
+    low, high = np.asarray(excess.low), np.asarray(excess.high)
     zero, apart = (low == 0) & (high == 0), (low > 0) | (high < 0)
-    holds, fails = {
+    sure, fails = {
         ">": (low > 0, high <= 0),
         ">=": (low >= 0, high < 0),
         "==": (zero, apart),
         "!=": (apart, zero),
     }[relation]
-    return Interval(np.where(holds, 1.0, 0.0), np.where(fails, 0.0, 1.0))
+    if exact is not None and np.any(undecided := ~(sure | fails)):
+        truth = exact(condition, undecided)
+        sure, fails = sure | (truth == 1), fails | (truth == 0)
+    return sure, ~fails
 
 
-class Walk:
-    """Encloses expressions, given the enclosures of some of their parts such as coordinates."""
+class Walk(Generic[T]):
+    """Encloses expressions, given the enclosures of some of their parts such as coordinates.
+
+    Unless another arithmetic is given, the enclosures are of the type `Variation`. `exact`
+    settles the steps and comparisons that rounding leaves open.
+    """
 
     def __init__(
-        self, known: Mapping[sympy.Basic, Variation], decide: Decider | None = None
+        self,
+        known: Mapping[sympy.Basic, T],
+        exact: Decider | None = None,
+        arithmetic: Arithmetic[T] | None = None,
     ) -> None:
-        self._known, self._decide = dict(known), decide
-        self._axes = {axis for part in known.values() for axis in part.along}
+        self._known, self._exact = dict(known), exact
+        self._arithmetic: Arithmetic[Any] = arithmetic or Variations(exact)
 
-    def __call__(self, node: sympy.Basic) -> Variation:
+    def __call__(self, node: sympy.Basic) -> Any:
         if node not in self._known:
-            self._known[node] = self._compute(node)
+            with np.errstate(all="ignore"):
+                self._known[node] = self._compute(node)
         return self._known[node]
 
-    def _compute(self, node: sympy.Basic) -> Variation:
+    def _compute(self, node: sympy.Basic) -> T:
+        rules = self._arithmetic
         if node.is_Atom and node.is_number:
-            return Variation(intervals.of_number(node))
-        if type(node) in _FOLDED:
-            return functools.reduce(_FOLDED[type(node)], map(self, node.args))
-        if type(node) in _UNARY:
-            return _UNARY[type(node)](self(node.args[0]))
-        if (other := rewritten(node)) is not None:
-            return self(other)
-        if node.is_Pow:
-            if node.exp.is_Integer and abs(node.exp) < 2**50:
-                return variation.whole_power(self(node.base), int(node.exp))
-            return variation.power(self(node.base), self(node.exp).value)
+            return rules.constant(of_number(node))
+        if node.is_Add:
+            return rules.sum(list(map(self, node.args)))
+        if node.is_Mul:
+            return rules.product(node, list(map(self, node.args)))
+        if node.is_Pow and node.exp.is_number and not of_number(node.exp).magnitude > 2**50:
+            return rules.power(self(node.base), node.exp, of_number(node.exp))
+        if node.is_Pow or type(node) in _REWRITES:
+            return self(_rewritten(node))
+        if isinstance(node, sympy.Max):
+            return functools.reduce(rules.maximum, map(self, node.args))
+        if isinstance(node, sympy.Min):
+            negated = (rules.negative(self(part)) for part in node.args)
+            return rules.negative(functools.reduce(rules.maximum, negated))
         if isinstance(node, Interpolant):
-            return interpolated(self(node.args[0]), node.args[1])
-        if isinstance(node, sympy.floor):
-            inner = self(node.args[0])
-            step = self._decided(
-                node, Interval(*map(np.floor, (inner.value.low, inner.value.high)))
-            )
-            return Variation(step).broken(step.low != step.high, inner.along)
+            return rules.function(node, [self(node.args[0])])
+        if type(node) in FUNCTIONS:
+            return rules.function(node, list(map(self, node.args)))
         if isinstance(node, sympy.Piecewise):
-            return self._piecewise(node)
-        raise NotApplicable(
-            f"cannot bound the values of {brief(node)}",
-            "Write it with the functions in the language reference, or tabulate it with interp.",
-            about=node,
-        )
+            result = rules.constant(UNDEFINED)
+            for case in reversed(node.args):
+                result = self._branch(case.cond, self(case.expr), result)
+            return result
+        return rules.unknown(node)
 
-    def _piecewise(self, node: sympy.Piecewise) -> Variation:
-        result = Variation(UNDEFINED)
-        for case in reversed(node.args):
-            result = self._branch(case.cond, self(case.expr), result)
-        return result
+    def _branch(self, condition: sympy.Basic, then: T, otherwise: T) -> T:
+        compared = []
 
-    def _branch(self, condition: sympy.Basic, then: Variation, otherwise: Variation) -> Variation:
-        truth = self.truth(condition)
-        holds, fails = truth.low == 1, truth.high == 0
-        found = then.paired(otherwise, lambda a, b: a.where(holds, b.where(fails, a.hull(b))))
-        axes = self._axes and self._axes & {x.axis for x in condition.atoms(Coordinate)}
-        return found.broken(~(holds | fails), axes)
+        def measure(difference: sympy.Expr) -> Interval:
+            compared.append(self(difference))
+            return self._arithmetic.range(compared[-1])
 
-    def truth(self, node: sympy.Basic) -> Interval:
-        if node is sympy.true or node is sympy.false:
-            return intervals.exactly(bool(node))
-        if node.is_Relational:
-            left, right = self(node.lhs).value, self(node.rhs).value
-            # Rounding keeps the sign of a difference, which is all that matters here.
-            difference = Interval(left.low - right.high, left.high - right.low)
-            return self._decided(node, compared(node.rel_op, difference))
-        if not isinstance(node, sympy.And | sympy.Or):
-            return self.truth(node.to_nnf(simplify=False))
-        parts = map(self.truth, node.args)
-        join: Any = np.maximum if isinstance(node, sympy.Or) else np.minimum
-        return functools.reduce(
-            lambda a, b: Interval(join(a.low, b.low), join(a.high, b.high)), parts
-        )
-
-    def _decided(self, node: sympy.Basic, found: Interval) -> Interval:
-        if self._decide is None or not np.any(undecided := found.low < found.high):
-            return found
-        exact = self._decide(node, undecided)
-        return found.where(np.isnan(exact), Interval(exact, exact))
+        sure, may = decide(condition, measure, self._exact)
+        if np.all(sure):
+            return then
+        return self._arithmetic.select(sure, may, compared, then, otherwise)
