@@ -35,7 +35,7 @@ WORDS = """
 """
 RESULT = """
     format sense status reason value bound continuum_bound gap rigor solution details methods
-    timings warnings
+    timings warnings enclosure
 """
 OPTIONS = {
     "exact": "",

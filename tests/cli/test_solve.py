@@ -99,7 +99,7 @@ def test_an_interrupt_ends_cleanly_and_keeps_the_old_file(examples, tmp_path):
         "--output",
         output,
     )
-    announce = "import minorant.cli, minorant.problem; print(flush=True); minorant.cli.main()"
+    announce = "import minorant.cli; minorant.read; print(flush=True); minorant.cli.main()"
     with subprocess.Popen(
         [sys.executable, "-c", announce, "solve", *arguments],
         stdout=subprocess.PIPE,

@@ -26,6 +26,9 @@ def compare(
     solver: options.Solver = "builtin",
     seed: options.Seed = 0,
     time_limit: options.TimeLimit = None,
+    gap: options.Gap = 1e-5,
+    absolute_gap: options.AbsoluteGap = None,
+    enclose: options.Enclose = None,
     as_json: options.Json = False,
     style: Annotated[
         Format | None, typer.Option("--format", case_sensitive=False, help="How to print it.")
@@ -54,7 +57,16 @@ def compare(
                 *(("relax", text) for text in relax or ()),
                 *(("recover", text) for text in recover or ()),
             )
-            table = study.compare(problem, methods, solver=solver, seed=seed, time_limit=time_limit)
+            table = study.compare(
+                problem,
+                methods,
+                solver=solver,
+                seed=seed,
+                time_limit=time_limit,
+                gap=gap,
+                absolute_gap=absolute_gap,
+                enclose=enclose,
+            )
         try:
             if output:
                 table.save(output)

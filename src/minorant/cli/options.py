@@ -24,7 +24,21 @@ Solver = Annotated[str, typer.Option(metavar="NAME", help="builtin, or any CVXPY
 Seed = Annotated[int, typer.Option(metavar="N", help="Seed for the random starts of recovery.")]
 TimeLimit = Annotated[
     float | None,
-    typer.Option(metavar="SECONDS", help="Stop the solver then; the bound stays valid."),
+    typer.Option(metavar="SECONDS", help="Stop then; the bound stays valid."),
+]
+Reduce = Annotated[
+    list[str] | None,
+    typer.Option(metavar="METHOD", help='A reduction to apply, such as "tighten". Repeatable.'),
+]
+Gap = Annotated[
+    float, typer.Option(metavar="REL", help="The share of the value within which a gap is closed.")
+]
+AbsoluteGap = Annotated[
+    float | None, typer.Option(metavar="ABS", help="A gap that is closed whatever the value is.")
+]
+Enclose = Annotated[
+    float | None,
+    typer.Option(metavar="REL", help="Refine until the true optimum is enclosed this narrowly."),
 ]
 Json = Annotated[bool, typer.Option("--json", help="Print JSON.")]
 Plot = Annotated[Path | None, typer.Option(metavar="FILE", help="Draw to a .png, .pdf or .svg.")]

@@ -2,7 +2,7 @@
 
 import json
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, get_args
 
 import typer
 
@@ -18,9 +18,13 @@ def solve(
     discretize: options.Discretize = None,
     relax: options.Relax = None,
     recover: options.Recover = None,
+    reduce: options.Reduce = None,
     solver: options.Solver = "builtin",
     seed: options.Seed = 0,
     time_limit: options.TimeLimit = None,
+    gap: options.Gap = 1e-5,
+    absolute_gap: options.AbsoluteGap = None,
+    enclose: options.Enclose = None,
     as_json: options.Json = False,
     output: Annotated[Path | None, typer.Option(metavar="FILE", help="Store the result.")] = None,
     plot: options.Plot = None,
@@ -40,9 +44,21 @@ def solve(
                 check_path(vtk)
             problem = options.read_problem(file, assignments)
             methods = options.read_methods(
-                problem, ("discretize", discretize), ("relax", relax), ("recover", recover)
+                problem,
+                ("discretize", discretize),
+                ("relax", relax),
+                ("recover", recover),
+                *(("reduce", text) for text in reduce or ()),
             )
-            result = problem.solve(*methods, solver=solver, seed=seed, time_limit=time_limit)
+            result = problem.solve(
+                *methods,
+                solver=solver,
+                seed=seed,
+                time_limit=time_limit,
+                gap=gap,
+                absolute_gap=absolute_gap,
+                enclose=enclose,
+            )
         for warning in result.warnings:
             say(f"warning: {warning}")
         try:
@@ -66,6 +82,7 @@ def inspect(
     discretize: options.Discretize = None,
     relax: options.Relax = None,
     recover: options.Recover = None,
+    reduce: options.Reduce = None,
     as_json: options.Json = False,
 ) -> None:
     """Show the stages, their sizes and the memory that a solve would need."""
@@ -75,7 +92,11 @@ def inspect(
 
             problem = options.read_problem(file, assignments)
             methods = options.read_methods(
-                problem, ("discretize", discretize), ("relax", relax), ("recover", recover)
+                problem,
+                ("discretize", discretize),
+                ("relax", relax),
+                ("recover", recover),
+                *(("reduce", text) for text in reduce or ()),
             )
             inspection = problem.compile(*methods).inspect()
         print(json.dumps(plain(inspection)) if as_json else inspection)
@@ -85,7 +106,7 @@ def inspect(
 def list_methods(as_json: options.Json = False) -> None:
     """Show the methods, their options and the installed solvers."""
     with command():
-        from minorant.core.registry import STAGES, registered
+        from minorant.core.registry import Stage, registered
         from minorant.report.text import table
         from minorant.solvers import bridge
 
@@ -94,7 +115,7 @@ def list_methods(as_json: options.Json = False) -> None:
                 {"name": kind.name, "options": list(kind.options()), "summary": kind.summary()}
                 for kind in registered(stage)
             ]
-            for stage in STAGES
+            for stage in get_args(Stage)
         }
         solvers = ["builtin", *bridge.installed()]
         if as_json:

@@ -2,12 +2,18 @@
 
 import math
 import time
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from minorant.core.errors import InputError
 
 BUILTIN = "builtin"
 RELATIVE_GAP = 1e-5
+
+
+def _compiling() -> float:
+    from minorant.core.jit import compile_seconds  # Numba is slow to import
+
+    return compile_seconds()
 
 
 @dataclass(frozen=True)
@@ -22,6 +28,7 @@ class Settings:
     absolute_gap: float | None = None  #: None leaves it to the objective's weakest term
     enclose: float | None = None  #: the relative width to which the enclosure is refined
     started: float = field(default_factory=time.monotonic, compare=False)
+    compiled: float = field(default_factory=_compiling, compare=False, repr=False)
 
     def __post_init__(self) -> None:
         if not isinstance(self.solver, str):
@@ -38,8 +45,24 @@ class Settings:
             raise InputError(f"the seed cannot be {self.seed}", "Give a whole number from 0 up.")
 
     @property
-    def remaining(self) -> float:
-        """Seconds left, which are infinite without a limit."""
+    def deadline(self) -> float:
+        """On the clock of `time.monotonic`. Compiling kernels moves it back."""
         if self.time_limit is None:
             return math.inf
-        return max(0.0, self.started + self.time_limit - time.monotonic())
+        return self.started + self.time_limit + _compiling() - self.compiled
+
+    @property
+    def remaining(self) -> float:
+        """Seconds left, which are infinite without a limit."""
+        return max(0.0, self.deadline - time.monotonic())
+
+    def share(self, share: float) -> "Settings":
+        """The same, with only this share of the time that remains."""
+        if self.time_limit is None:
+            return self
+        limit = max(share * self.remaining, 1e-9)
+        return replace(self, time_limit=limit, started=time.monotonic(), compiled=_compiling())
+
+    def closes(self, value: float, bound: float, absolute_gap: float) -> bool:
+        """The meaning of "optimal"."""
+        return abs(value - bound) <= max(self.gap * abs(value), absolute_gap)

@@ -1,15 +1,16 @@
 """What a discretization is, and what it produces."""
 
 from abc import ABC, abstractmethod
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, TypeVar, cast
+from typing import TYPE_CHECKING, Any, TypeVar, cast
 
 from minorant.core.arrays import Floats
-from minorant.core.errors import NotApplicable
+from minorant.core.errors import InputError, NotApplicable
 from minorant.core.findings import Findings
 from minorant.core.registry import Method
 from minorant.core.solution import Solution
-from minorant.forms.form import Form, Relation, route
+from minorant.forms.form import Form, Relation, conversions
 from minorant.model.declaration import Declaration
 
 if TYPE_CHECKING:
@@ -44,15 +45,15 @@ class Discretized(ABC):
     ) -> None:
         self.problem = problem
         self.method = method
-        self._source: object = self if native is None else native
+        self.source: object = self if native is None else native
         self._forms: dict[type[Form], Form] = {}
 
     def form(self, kind: type[F]) -> F:
         """This problem as the given kind of form, built once."""
-        steps = route(type(self._source), kind)
+        steps = conversions(type(self.source), kind)
         if steps is None:
             raise NotApplicable(f"{self.method.name} does not give {kind.kind}")
-        current = self._source
+        current = self.source
         for made, convert in steps:
             if made not in self._forms:
                 self._forms[made] = convert(current)
@@ -85,10 +86,10 @@ class Discretized(ABC):
         """Details and warnings, given the candidate and the bound on the form's objective."""
         return Findings()
 
-    def widened(self, point: Floats | None, infeasible: bool) -> "Discretized | None":
-        """The problem to solve instead, if a limit that the user did not choose is in the way."""
-        return None
+    def interpolated(self, values: Mapping[str, Any]) -> Floats:
+        """The point nearest to given unknowns: numbers, expressions or parts of a solution."""
+        raise InputError(f"{self.method.name} takes no start", "Leave it out.")
 
-    def doubt(self, point: Floats | None, infeasible: bool) -> str:
-        """Why no bound may be reported, if such a limit is in the way even after widening."""
-        return ""
+    def refined(self) -> tuple[Method, ...]:
+        """The methods for the next finer attempt at an enclosure, or none if there is none."""
+        return ()

@@ -3,119 +3,190 @@
 import dataclasses
 import math
 import time
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass
 
-from minorant.core import progress
+from minorant.core import jit, progress
 from minorant.core.arrays import Floats
 from minorant.core.errors import InputError, MinorantError
 from minorant.core.settings import Settings
-from minorant.driver.choices import Route
+from minorant.driver.route import Path, Route
+from minorant.driver.tolerance import absolute_gap
+from minorant.forms.form import Relation
 from minorant.methods.base import Bound, Outcome, Relaxed, require_solver
-from minorant.methods.recovery import Candidate, Recovery, Solved, gap_closed
+from minorant.methods.recovery import Candidate, Recovery, Solved
+from minorant.numerics.local.descent import descend, project
 from minorant.report.result import Timings
 
 
 @dataclass(frozen=True)
-class Attempt:
-    """`value` is the declared objective at the candidate; `bound` is on the form's objective.
+class Found:
+    """A candidate as a point of the base form, with the declared objective there."""
 
-    `route` gave the bound. `latest` is the last relaxation that was tried, perhaps in vain.
-    """
-
-    route: Route
-    latest: Relaxed
-    recovery: Recovery
-    outcome: Outcome
-    bound: Bound
     candidate: Candidate
-    value: float | None
-    timings: Timings
+    value: float | None = None
 
     @property
     def point(self) -> Floats | None:
         return self.candidate.point
+
+    def or_better(self, earlier: "Found", sign: int) -> "Found":
+        """A tie goes to this one, whose recovery knew more."""
+        if self.value is None or earlier.value is None:
+            return self if earlier.value is None else earlier
+        return earlier if sign * (self.value - earlier.value) > 1e-9 * abs(self.value) else self
+
+
+@dataclass(frozen=True)
+class Attempt:
+    """`bound` is on the form's objective. `tolerance` is the absolute gap that counts as closed."""
+
+    route: Route
+    recovery: Recovery
+    outcome: Outcome
+    bound: Bound
+    found: Found
+    settings: Settings
+    tolerance: float
 
     @property
     def infeasible(self) -> bool:
         return self.bound.value == math.inf
 
     @property
+    def obstacle(self) -> str:
+        return self.route.obstacle(self.found.point, self.infeasible)
+
+    @property
+    def closed(self) -> bool:
+        if self.infeasible or self.bound.value is None or self.found.value is None:
+            return False
+        bound = self.route.discretized.declared(self.bound.value)
+        return self.settings.closes(self.found.value, bound, self.tolerance)
+
+    @property
     def settled(self) -> bool:
         """Whether a stronger relaxation could tell nothing new."""
-        if self.infeasible or self.bound.value is None or self.value is None:
-            return self.infeasible
-        bound = self.route.discretized.declared(self.bound.value)
-        return gap_closed(self.value, bound, self.route.relaxed.scale)
-
-    def after(self, earlier: "Attempt") -> "Attempt":
-        """This attempt, charged with the time of an earlier one."""
-        return dataclasses.replace(self, timings=self.timings + earlier.timings)
+        return self.closed or (self.infeasible and self.found.value is None)
 
     def improving(self, earlier: "Attempt") -> "Attempt":
-        """The better bound and the better candidate of two attempts on one form."""
-        sign = self.route.discretized.problem.sign
+        """The better bound and the better candidate of two attempts.
+
+        A bound that was found within other restrictions is for another problem, and is dropped.
+        """
+        found = self.found.or_better(earlier.found, self.route.discretized.problem.sign)
+        both = [dataclasses.replace(one, found=found) for one in (self, earlier)]
+        if self.route.restrictions != earlier.route.restrictions:
+            return both[0]
 
         def strength(one: Attempt) -> tuple[bool, bool, bool, float]:
-            known = one.bound.value is not None
+            known = one.bound.value is not None and not (one.infeasible and found.value is not None)
             return known, one.settled, one.bound.rigor != "estimate", one.bound.value or 0.0
 
-        def merit(one: Attempt) -> float:
-            if one.value is None:
-                return math.inf
-            # A tie goes to the later attempt, whose recovery knew more.
-            return sign * one.value - (1e-9 * abs(one.value) if one is self else 0)
-
-        lower = min((self, earlier), key=merit)
-        both = (
-            dataclasses.replace(a, candidate=lower.candidate, value=lower.value)
-            for a in (self, earlier)
-        )
-        timings = self.timings + earlier.timings
-        return dataclasses.replace(max(both, key=strength), latest=self.latest, timings=timings)
+        return max(both, key=strength)
 
 
-def attempt(route: Route, recovery: Recovery, settings: Settings, compiling: float) -> Attempt:
-    """Solve, check and recover. `compiling` is the time that making the route took."""
-    relaxed, start = route.relaxed, time.perf_counter()
+class Clock:
+    """The seconds of each stage. Compiling kernels is counted apart."""
+
+    def __init__(self, spent: Timings | None = None) -> None:
+        self.spent = spent or Timings()
+
+    @contextmanager
+    def stage(self, name: str) -> Iterator[None]:
+        start, compiled = time.perf_counter(), jit.compile_seconds()
+        try:
+            yield
+        finally:
+            kernels = jit.compile_seconds() - compiled
+            own = max(0.0, time.perf_counter() - start - kernels)
+            self.spent += Timings(**{name: own}, compile=kernels)
+
+
+def attempt(
+    route: Route, recovery: Recovery, settings: Settings, starts: Sequence[Floats], clock: Clock
+) -> Attempt:
+    """Solve, check and recover. `starts` are points of the base form."""
+    relaxed = route.relaxed
     require_solver(relaxed, settings.solver)
     progress.report(f"solving {relaxed.method}")
-    outcome = relaxed.solve(settings)
-    bound = _checked(relaxed, outcome)
-    solved_at = time.perf_counter()
-    candidate, value = Candidate(None), None
-    if bound.value != math.inf or bound.rigor == "estimate":
-        progress.report("recovering a candidate")
-        known = None if bound.value == math.inf else bound.value
-        solved = Solved(route.discretized, route.form, relaxed, outcome, known, settings)
-        candidate, value = _recovered(recovery, solved)
-    timings = Timings(
-        compiling - route.seconds, route.seconds, solved_at - start, time.perf_counter() - solved_at
-    )
-    return Attempt(route, relaxed, recovery, outcome, bound, candidate, value, timings)
+    with clock.stage("solve"):
+        outcome = relaxed.solve(settings)
+        bound = checked(route, relaxed, outcome)
+    tolerance = settings.absolute_gap
+    if tolerance is None:
+        tolerance = absolute_gap(route.discretized, route.base, relaxed.scale)
+    done = Attempt(route, recovery, outcome, bound, Found(Candidate(None)), settings, tolerance)
+    if bound.value == math.inf and bound.rigor != "estimate":
+        return done
+    return recovered(done, starts, clock, final=False)
 
 
-def _checked(relaxed: Relaxed, outcome: Outcome) -> Bound:
+def checked(path: Path, relaxed: Relaxed, outcome: Outcome) -> Bound:
     bound = Bound(None) if outcome.certificate is None else relaxed.check(outcome.certificate)
     if bound.value is not None and not bound.value > -math.inf:
         bound = dataclasses.replace(bound, value=None)
     if bound.value is None and outcome.estimate is not None:
-        return Bound(outcome.estimate, "estimate", reason=bound.reason)
-    return bound
+        bound = Bound(outcome.estimate, "estimate", reason=bound.reason)
+    if bound.value is None or bound.value <= path.ceiling:
+        return bound
+    return dataclasses.replace(bound, value=path.ceiling)
 
 
-def _recovered(recovery: Recovery, solved: Solved) -> tuple[Candidate, float | None]:
-    """A feasible candidate and its fresh value. A failure here must not lose the bound."""
-    try:
-        candidate = recovery.recover(solved)
-        if candidate.point is None:
-            return candidate, None
-        if solved.form.feasible(candidate.point):
-            value = solved.discretized.value(solved.form, candidate.point)
-            if math.isfinite(value):
-                return candidate, value
-        reason = f"The point that {recovery.name} found is not feasible."
-    except Exception as error:
-        known = isinstance(error, MinorantError)
-        cause = error.cause if isinstance(error, InputError) else error
-        reason = f"{recovery.name} failed: {cause if known else repr(error)}."
-    return Candidate(None, reason=reason), None
+def recovered(done: Attempt, starts: Sequence[Floats], clock: Clock, *, final: bool) -> Attempt:
+    """The attempt with what its recovery rule finds. A failure here must not lose the bound."""
+    route, recovery = done.route, done.recovery
+    own = (route.points(start)[-1] for start in starts)
+    solved = Solved(
+        route.discretized,
+        route.form,
+        route.relaxed,
+        done.outcome,
+        None if done.infeasible else done.bound.value,
+        done.settings,
+        tolerance=done.tolerance,
+        starts=tuple(start for start in own if start is not None),
+        final=final or not recovery.has_long_search,
+        back=route.back,
+    )
+    progress.report("recovering a candidate")
+    with clock.stage("recover"):
+        try:
+            found = _judged(done, recovery.recover(solved))
+        except Exception as error:
+            cause = error.cause if isinstance(error, InputError) else error
+            said = cause if isinstance(error, MinorantError) else repr(error)
+            found = Found(Candidate(None, reason=f"{recovery.name} failed: {said}."))
+    return dataclasses.replace(
+        done, found=found.or_better(done.found, route.discretized.problem.sign)
+    )
+
+
+def _judged(done: Attempt, candidate: Candidate) -> Found:
+    """The candidate on the base form, if it is feasible there as declared."""
+    route, name = done.route, done.recovery.name
+    if candidate.point is None:
+        return Found(candidate)
+    point: Floats | None = route.back(candidate.point)
+    if route.base is not route.form and hasattr(route.base, "equalities") and point is not None:
+        # A reduction may leave the point a little off, and so may an expansion's rounding.
+        inexact = any(step.relation is Relation.RELAXATION for step in route.steps)
+        limited = next((step.form for step in route.restrictions), route.base)
+        if inexact and done.recovery.rank is not None:
+            point = descend(limited, point, deadline=done.settings.deadline)
+        elif not route.base.feasible(point) and done.recovery.follows_reductions:
+            point = project(limited, point)
+    found = evaluated(route, point)
+    if found.value is None:
+        return Found(Candidate(None, reason=f"The point that {name} found is not feasible."))
+    return Found(dataclasses.replace(candidate, point=point), found.value)
+
+
+def evaluated(path: Path, point: Floats | None) -> Found:
+    """A point of the base form with its fresh value, or nothing if it is not feasible."""
+    if point is not None and path.base.feasible(point):
+        value = path.discretized.value(path.base, point)
+        if math.isfinite(value):
+            return Found(Candidate(point), value)
+    return Found(Candidate(None))

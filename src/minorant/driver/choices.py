@@ -1,30 +1,43 @@
 """Choosing the methods that the user left out, and explaining those that do not apply."""
 
+import contextlib
 import time
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from typing import Any, TypeVar
+from typing import Any
 
 from minorant.core.errors import InputError, NotApplicable, TooLarge
 from minorant.core.registry import Stage, registered
-from minorant.discretize.base import Discretization, Discretized
-from minorant.forms.form import Form
-from minorant.methods.base import Relaxation, Relaxed
+from minorant.core.settings import Settings
+from minorant.discretize.base import Discretization
+from minorant.driver.route import Path, PathFinder, Plan, Route
+from minorant.driver.search import starting_points
+from minorant.forms.structured import StructuredProblem
+from minorant.methods.base import Relaxation
 from minorant.methods.recovery import Recovery
 from minorant.model.declaration import Declaration
-
-T = TypeVar("T")
+from minorant.reductions.base import Context
 
 
 @dataclass(frozen=True)
-class Route:
-    """A way from a declaration to a convex program, and the seconds spent relaxing."""
+class Choice:
+    """The first route, and the finder that makes those of later rounds."""
 
-    discretized: Discretized
-    form: Form
-    relaxed: Relaxed
-    seconds: float
+    route: Route
+    finder: PathFinder
+
+    @property
+    def path(self) -> Path:
+        return self.route
+
+
+@dataclass(frozen=True)
+class Unrelaxed:
+    """A structured problem that no relaxation takes, and why."""
+
+    path: Path
+    refusal: InputError
 
 
 def choose_route(
@@ -33,37 +46,58 @@ def choose_route(
     relaxation: Relaxation | None,
     recovery: Recovery | None = None,
 ) -> Route:
+    """The first route, or the refusal."""
+    choice = choose(problem, Plan(discretization, relaxation, recovery), Settings())
+    if isinstance(choice, Unrelaxed):
+        raise choice.refusal
+    return choice.route
+
+
+def choose(
+    problem: Declaration, plan: Plan, settings: Settings, start: Any = None
+) -> Choice | Unrelaxed:
     """The first pair of methods that applies, preferring a relaxation that suits the form."""
     refusals: list[tuple[Any, InputError]] = []
-    reached = []
-    for method in [discretization] if discretization else _defaults("discretize"):
+    finders = []
+    for method in [plan.discretize] if plan.discretize else _defaults("discretize"):
         try:
             discretized = method.discretize(problem)
         except NotApplicable as error:
             refusals.append((method, error))
             continue
-        reached.append(discretized)
-        as_given = discretized.method
-        for choice in [relaxation] if relaxation else _by_suitability(discretized, recovery):
+        context = Context(settings, starts=starting_points(discretized, start))
+        finders.append(finder := PathFinder(discretized, plan, context))
+        for choice in [plan.relax] if plan.relax else _by_suitability(finder, plan.recover):
             try:
-                form = discretized.form(choice.form)
-                start = time.perf_counter()
-                return Route(discretized, form, choice.relax(form), time.perf_counter() - start)
+                path, begun = finder.path(choice.form), time.perf_counter()
+                relaxed = choice.relax(path.form)
+                return Choice(Route.ending(path, relaxed, time.perf_counter() - begun), finder)
             except (NotApplicable, TooLarge) as error:
                 refusals.append((choice, error))
-                if not relaxation and discretized.method != as_given:
-                    # What was chosen for a refused relaxation, such as a limit, binds no other.
-                    discretized = method.discretize(problem)
+    refusal = _refusal(problem, refusals, finders)
+    for finder in finders if plan.relax is None else ():
+        with contextlib.suppress(NotApplicable, TooLarge):
+            form = finder.discretized.form(StructuredProblem)
+            return Unrelaxed(Path(finder.discretized, form, (), form), refusal)
+    raise refusal
+
+
+def _refusal(
+    problem: Declaration, refusals: list[tuple[Any, InputError]], finders: list[PathFinder]
+) -> InputError:
+    """The most telling refusal, with the methods that would apply."""
+    if finders and finders[0].refusals:  # a reduction that would have made it polynomial
+        return finders[0].refusals[0]
     method, refusal = max(refusals, key=lambda pair: _relevance(*pair))
     if isinstance(refusal, NotApplicable):
         if isinstance(method, Relaxation):
             refusal.cause = _causes(refusals, _relevance(method, refusal))
-            applying = _names("relax", lambda other: other.relax(reached[0].form(other.form)))
+            applying = _names("relax", lambda other: other.relax(finders[0].path(other.form).form))
         else:
             applying = _names("discretize", lambda other: other.discretize(problem))
         refusal.remedy = _with_alternatives(refusal.remedy, method.stage, applying)
     refusal.about = method if refusal.about is None else refusal.about
-    raise refusal
+    return refusal
 
 
 def choose_recovery(route: Route, recovery: Recovery | None) -> Recovery:
@@ -87,7 +121,7 @@ def _defaults(stage: Stage) -> list[Any]:
     return [kind() for kind in registered(stage) if kind.rank is not None]
 
 
-def _by_suitability(discretized: Discretized, recovery: Recovery | None) -> Iterator[Relaxation]:
+def _by_suitability(finder: PathFinder, recovery: Recovery | None) -> Iterator[Relaxation]:
     """Those that suit the form, then the others, and last those that `recovery` cannot follow."""
     later, last = [], []
     for method in _defaults("relax"):
@@ -95,7 +129,7 @@ def _by_suitability(discretized: Discretized, recovery: Recovery | None) -> Iter
             last.append(method)
             continue
         try:
-            suits = method.suits(discretized.form(method.form))
+            suits = method.suits(finder.path(method.form).form)
         except (NotApplicable, TooLarge):
             suits = False
         if suits:

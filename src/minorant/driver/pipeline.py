@@ -1,48 +1,59 @@
-"""The driver: discretize, relax, solve, check, recover. It knows no method by name."""
+"""The driver: discretize, reduce, relax, solve, check, recover. It knows no method by name."""
 
 import dataclasses
-import time
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from minorant.core import progress
-from minorant.core.settings import BUILTIN, Settings
-from minorant.discretize.base import Discretization
-from minorant.driver.attempt import Attempt, attempt
-from minorant.driver.choices import Route, choose_recovery, choose_route
-from minorant.driver.verdict import conclude
-from minorant.methods.base import Relaxation
+from minorant.core.arrays import Floats
+from minorant.core.errors import InputError, NotApplicable, TooLarge
+from minorant.core.registry import registered
+from minorant.core.settings import BUILTIN, RELATIVE_GAP, Settings
+from minorant.driver import verdict
+from minorant.driver.attempt import Attempt, Clock, attempt, recovered
+from minorant.driver.choices import Choice, Unrelaxed, choose, choose_recovery
+from minorant.driver.route import Plan, Route
+from minorant.driver.search import searched, starting_points
+from minorant.methods.base import Relaxation, require_solver
 from minorant.methods.recovery import Recovery
 from minorant.model.declaration import Declaration
 from minorant.model.origin import pointing_into
-from minorant.report.inspection import Inspection
-from minorant.report.result import Methods, Result
+from minorant.reductions.base import Context
+from minorant.report.inspection import Inspection, Step
+from minorant.report.result import Result, Timings
 
 if TYPE_CHECKING:
     import cvxpy
 
-
-@dataclass(frozen=True)
-class Plan:
-    """The methods that were asked for. The compiler chooses the others."""
-
-    discretize: Discretization | None = None
-    relax: Relaxation | None = None
-    recover: Recovery | None = None
-
-    @property
-    def open_stages(self) -> tuple[str, ...]:
-        return tuple(stage for stage, method in vars(self).items() if method is None)
+_ROUNDS = 20
 
 
 @dataclass(frozen=True)
 class Compiled:
-    """A problem that is discretized and relaxed, and ready to solve."""
+    """A problem that is discretized and relaxed, and ready to solve.
+
+    `Problem.compile` returns one.
+
+    Examples:
+        >>> import minorant as mn
+        >>> compiled = mn.parse("variable a\\nminimize a^4 - 2*a^2").compile(mn.moment(order=2))
+        >>> compiled.solve().status
+        'optimal'
+    """
 
     _plan: Plan
-    _route: Route
-    _recovery: Recovery
-    _seconds: float
+    _choice: Choice | Unrelaxed
+    _recovery: Recovery | None
+    _timings: Timings
+
+    @property
+    def _route(self) -> Route:
+        if isinstance(self._choice, Unrelaxed):
+            raise self._choice.refusal
+        return self._choice.route
 
     @property
     def cvxpy(self) -> "cvxpy.Problem":
@@ -50,47 +61,178 @@ class Compiled:
         return self._route.discretized.declared_program(self._route.relaxed.cvxpy)
 
     def solve(
-        self, *, solver: str = BUILTIN, seed: int = 0, time_limit: float | None = None
+        self,
+        *,
+        solver: str = BUILTIN,
+        seed: int = 0,
+        time_limit: float | None = None,
+        gap: float = RELATIVE_GAP,
+        absolute_gap: float | None = None,
+        start: Any = None,
     ) -> Result:
-        """Solve the relaxation, check its bound and recover a candidate."""
-        settings = Settings(solver, seed, time_limit)
-        problem = self._route.discretized.problem
-        with pointing_into(problem.origin, self._plan.relax, problem.objective):
-            best = attempt(self._route, self._recovery, settings, self._seconds)
-            while settings.remaining and (following := self._follow(best, settings)):
-                best = following
-        return conclude(best, settings, self._plan.open_stages)
+        """Solve the relaxation, check its bound and recover a candidate.
+
+        The options are those of `Problem.solve`.
+        """
+        return self._solve(Settings(solver, seed, time_limit, gap, absolute_gap), start)
+
+    def _require_solver(self, name: str) -> None:
+        require_solver(self._route.relaxed if self._recovery else None, name)
+
+    def _solve(self, settings: Settings, start: Any = None) -> Result:
+        choice, clock = self._choice, Clock(self._timings)
+        problem = choice.path.discretized.problem
+        self._require_solver(settings.solver)
+        with (
+            pointing_into(problem.origin, self._plan.relax, problem.objective),
+            np.errstate(all="ignore"),
+        ):
+            starts = starting_points(choice.path.discretized, start)
+            if isinstance(choice, Unrelaxed):
+                with clock.stage("recover"):
+                    found, runs_away = searched(choice.path, starts, settings)
+                result = verdict.without_bound(choice, found, runs_away, settings)
+            else:
+                assert self._recovery is not None
+                rounds = _Rounds(self._plan, choice, self._recovery, settings, starts, clock)
+                result = verdict.conclude(rounds.run(), self._plan, rounds.bounds)
+        methods = dataclasses.replace(result.methods, chosen=self._plan.open_stages)
+        return dataclasses.replace(result, methods=methods, timings=clock.spent)
 
     def inspect(self) -> Inspection:
-        """The stages, their sizes and the memory that a solve would need."""
-        discretized, form, relaxed = self._route.discretized, self._route.form, self._route.relaxed
-        names = str(discretized.method), str(relaxed.method), str(self._recovery)
-        methods = Methods(*names, solver=BUILTIN, chosen=self._plan.open_stages)
-        sizes = discretized.describe(), form.describe(), relaxed.describe()
-        return Inspection(methods, *sizes, relaxed.memory())
+        """The route, the size of each stage and the memory that a solve would need."""
+        path, choice = self._choice.path, self._choice
+        relaxed = choice.route.relaxed if isinstance(choice, Choice) else None
+        methods = verdict.methods_of(path, relaxed, self._recovery, BUILTIN)
+        steps = (Step(str(s.method), s.relation.value, s.describe()) for s in path.steps)
+        return Inspection(
+            dataclasses.replace(methods, chosen=self._plan.open_stages),
+            path.discretized.describe(),
+            path.form.describe(),
+            relaxed.describe() if relaxed else f"{choice.refusal.cause}.",  # type: ignore[union-attr]
+            relaxed.memory() if relaxed else None,
+            path.discretized.relation.value,
+            tuple(steps),
+        )
 
-    def _follow(self, last: Attempt, settings: Settings) -> Attempt | None:
-        """Widen a limit that is in the way, or else strengthen a relaxation that left a gap."""
-        route, start = last.route, time.perf_counter()
-        if wider := route.discretized.widened(last.point, last.infeasible):
-            progress.report("widening the limit")
-            relaxation = self._plan.relax or type(route.relaxed.method)()
-            form = wider.form(relaxation.form)
-            route = Route(wider, form, relaxation.relax(form), 0.0)
-            return attempt(route, self._recovery, settings, time.perf_counter() - start).after(last)
-        # With no bound from two relaxations, the problem is most likely unbounded.
-        hopeless = last.bound.value is None and last.latest is not self._route.relaxed
-        if hopeless or last.settled or not (stronger := last.latest.stronger(settings)):
+
+class _Rounds:
+    """Solves again while a gap is open and something can change.
+
+    The reductions come first, since they are cheap: each sees what is known, and may do better.
+    Then the relaxation is strengthened, and last another may take over.
+    """
+
+    def __init__(
+        self,
+        plan: Plan,
+        choice: Choice,
+        recovery: Recovery,
+        settings: Settings,
+        starts: Sequence[Floats],
+        clock: Clock,
+    ) -> None:
+        self.plan, self.finder, self.route = plan, choice.finder, choice.route
+        self.recovery, self.settings, self.starts, self.clock = recovery, settings, starts, clock
+        self.rescuers = [] if plan.relax else registered("relax")
+        #: The bound of each round, on the form's objective.
+        self.bounds: list[float | None] = []
+
+    def run(self) -> Attempt:
+        best = self._attempt(None)
+        while self.settings.remaining and len(self.bounds) < _ROUNDS:
+            with self.clock.stage("relax"):
+                following = self._following(best)
+            if following is None:
+                break
+            self.route = following
+            try:
+                best = self._attempt(best)
+            except TooLarge:
+                break
+        if best.settled or not best.recovery.has_long_search or not self.settings.remaining:
+            return best
+        return recovered(best, self._starts(best), self.clock, final=True)
+
+    def _starts(self, best: Attempt | None) -> list[Floats]:
+        known = [] if best is None or best.found.point is None else [best.found.point]
+        return [*known, *self.starts, *(p for s in self.route.restrictions for p in s.starts)]
+
+    def _attempt(self, best: Attempt | None) -> Attempt:
+        latest = attempt(self.route, self.recovery, self.settings, self._starts(best), self.clock)
+        self.bounds.append(latest.bound.value)
+        return latest if best is None else latest.improving(best)
+
+    def _following(self, best: Attempt) -> Route | None:
+        if best.settled and not best.obstacle and best.bound.rigor != "estimate":
             return None
-        route = dataclasses.replace(route, relaxed=stronger, seconds=time.perf_counter() - start)
-        return attempt(route, self._recovery, settings, route.seconds).improving(last)
+        if reduced := self._reduced_again(best):
+            return reduced
+        if best.obstacle or best.settled:
+            return None
+        # With no bound from two relaxations, the problem is most likely unbounded.
+        hopeless = best.bound.value is None and len(self.bounds) > 1
+        if not hopeless and (stronger := self.route.relaxed.stronger(self.settings)):
+            return Route.ending(self.route, stronger)
+        return self._rescued()
+
+    def _reduced_again(self, best: Attempt) -> Route | None:
+        found, path = best.found, self.route
+        value = None if found.point is None else path.base.value(found.point)
+        tolerance = None if value is None else max(self.settings.gap * abs(value), best.tolerance)
+        context = Context(
+            self.settings, found.point, value, best.bound.value, tolerance, len(self.bounds)
+        )
+        relaxation = self.plan.relax or type(path.relaxed.method)()
+        finder = self.finder.next_round(path, context)
+        try:
+            following = finder.path(relaxation.form)
+            if following.form is path.form:
+                return None
+            route = Route.ending(following, relaxation.relax(following.form))
+        except InputError:  # what is in hand still holds
+            return None
+        self.finder = finder
+        return route
+
+    def _rescued(self) -> Route | None:
+        """The first relaxation that offers to close what the chosen one left open."""
+        while self.rescuers:
+            kind, *self.rescuers = self.rescuers
+            if kind.rescues is Relaxation.rescues or kind is type(self.route.relaxed.method):
+                continue
+            try:
+                path = self.finder.path(kind.form)
+                if kind().rescues(path.form):
+                    route = Route.ending(path, kind().relax(path.form))
+                    self.recovery = choose_recovery(route, self.plan.recover)
+                    return route
+            except (NotApplicable, TooLarge):
+                continue
+        return None
 
 
-def compile_problem(problem: Declaration, plan: Plan) -> Compiled:
+def solve_problem(
+    problem: Declaration, plan: Plan, settings: Settings, start: Any = None
+) -> Result:
+    """Compile and solve, both within the time limit."""
+    return compile_problem(problem, plan, settings, start)._solve(settings, start)
+
+
+def compile_problem(
+    problem: Declaration, plan: Plan, settings: Settings, start: Any = None
+) -> Compiled:
     progress.report("compiling the problem")
-    start = time.perf_counter()
-    with pointing_into(problem.origin, plan.discretize, plan.relax, problem.objective):
-        route = choose_route(problem, plan.discretize, plan.relax, plan.recover)
+    clock = Clock()
+    with (
+        pointing_into(problem.origin, plan.discretize, plan.relax, problem.objective),
+        clock.stage("discretize"),
+        np.errstate(all="ignore"),
+    ):
+        choice = choose(problem, plan, settings, start)
+    if isinstance(choice, Unrelaxed):
+        return Compiled(plan, choice, None, clock.spent)
     with pointing_into(problem.origin, plan.recover, problem.objective):
-        recovery = choose_recovery(route, plan.recover)
-    return Compiled(plan, route, recovery, time.perf_counter() - start)
+        recovery = choose_recovery(choice.route, plan.recover)
+    relaxing = min(choice.route.seconds, clock.spent.discretize)
+    return Compiled(plan, choice, recovery, clock.spent + Timings(-relaxing, relaxing))

@@ -1,5 +1,6 @@
 """The problem that users hold, and the ways to make one."""
 
+import functools
 import os
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -9,8 +10,10 @@ from minorant.core import limits
 from minorant.core.errors import InputError, brief
 from minorant.core.files import read_text
 from minorant.core.registry import Method
-from minorant.core.settings import BUILTIN
-from minorant.driver.pipeline import Compiled, Plan, compile_problem
+from minorant.core.settings import BUILTIN, RELATIVE_GAP, Settings
+from minorant.driver.enclose import enclosed
+from minorant.driver.pipeline import Compiled, compile_problem, solve_problem
+from minorant.driver.route import Plan
 from minorant.language.reader import read_declaration
 from minorant.model.constraints import Fix
 from minorant.model.declaration import Declaration
@@ -21,20 +24,15 @@ class Problem(Declaration):
     """A declared problem. Make one with `minimize`, `maximize`, `read` or `parse`."""
 
     def compile(self, *methods: Method) -> Compiled:
-        """Discretize and relax. Each method, in any order, replaces the file's for its stage."""
-        given: dict[str, Any] = {}
-        for method in methods:
-            if not isinstance(method, Method):
-                raise InputError(
-                    f"{brief(method)} is not a method", "Pass one such as moment(order=2)."
-                )
-            if method.stage in given:
-                raise InputError(
-                    f"two {method.stage} methods were given", "Pass one, or use compare."
-                )
-            given[method.stage] = method
-        declared: dict[str, Any] = {method.stage: method for method in self.methods}
-        return compile_problem(self, Plan(**declared | given))
+        """Discretize and relax, without solving.
+
+        Args:
+            methods: In any order. Each replaces the file's method for its stage.
+
+        Returns:
+            The compiled problem, which can be inspected, exported or solved.
+        """
+        return compile_problem(self, self._plan(methods), Settings())
 
     def solve(
         self,
@@ -42,9 +40,50 @@ class Problem(Declaration):
         solver: str = BUILTIN,
         seed: int = 0,
         time_limit: float | None = None,
+        gap: float = RELATIVE_GAP,
+        absolute_gap: float | None = None,
+        enclose: float | None = None,
+        start: Any = None,
     ) -> Result:
-        """Find a candidate and a bound. `solver` is "builtin" or the name of a CVXPY solver."""
-        return self.compile(*methods).solve(solver=solver, seed=seed, time_limit=time_limit)
+        """Find a candidate, a bound and the gap between them.
+
+        Args:
+            methods: In any order. Each replaces the file's method for its stage.
+            solver: "builtin", or the name of a CVXPY solver.
+            seed: For the random starts of recovery.
+            time_limit: Seconds for the whole run. The bound stays valid if they run out.
+            gap: The share of the value within which a gap counts as closed.
+            absolute_gap: A gap that counts as closed whatever the value is. By default it is
+                1e-7 of the objective's weakest term.
+            enclose: Refine until `enclosure` is this narrow, relative to its larger end.
+            start: One more starting point for recovery: an earlier result, or a dictionary
+                from unknowns to expressions.
+
+        Returns:
+            The result.
+        """
+        settings = Settings(solver, seed, time_limit, gap, absolute_gap, enclose)
+        solve = functools.partial(solve_problem, start=start)
+        if enclose is None:
+            return solve(self, self._plan(methods), settings)
+        return enclosed(self, self._plan(methods), settings, solve)
+
+    def _plan(self, methods: Iterable[Method]) -> Plan:
+        given: dict[str, Any] = {}
+        for method in methods:
+            if not isinstance(method, Method):
+                raise InputError(
+                    f"{brief(method)} is not a method", "Pass one such as moment(order=2)."
+                )
+            if method.stage in given and method.stage != "reduce":
+                raise InputError(
+                    f"two {method.stage} methods were given", "Pass one, or use compare."
+                )
+            given[method.stage] = method
+        chosen: dict[str, Any] = {method.stage: method for method in self.methods} | given
+        source = methods if "reduce" in given else self.methods
+        chosen["reduce"] = tuple(method for method in source if method.stage == "reduce")
+        return Plan(**chosen)
 
 
 def _listed(things: Any) -> list[Any]:

@@ -8,6 +8,7 @@ from typing import Any, ClassVar, TypeVar
 
 from minorant.core import registry
 from minorant.core.arrays import Floats
+from minorant.core.errors import NotApplicable
 
 
 class Relation(Enum):
@@ -39,6 +40,7 @@ class Form(ABC):
         """Its kind and size, in a line."""
 
 
+F = TypeVar("F", bound=Form)
 Converter = Callable[[Any], Any]
 C = TypeVar("C", bound=Converter)
 _conversions: list[tuple[type, type[Form], Converter]] = []
@@ -58,7 +60,7 @@ def conversion(source: type, target: type[Form]) -> Callable[[C], C]:
     return decorate
 
 
-def route(source: type, target: type[Form]) -> list[tuple[type[Form], Converter]] | None:
+def conversions(source: type, target: type[Form]) -> list[tuple[type[Form], Converter]] | None:
     """The shortest chain of conversions, each with the kind that it makes."""
     registry.load()  # conversions register when their modules are imported
     queue: deque[tuple[type, list[tuple[type[Form], Converter]]]] = deque([(source, [])])
@@ -72,3 +74,13 @@ def route(source: type, target: type[Form]) -> list[tuple[type[Form], Converter]
                 seen.add(end)
                 queue.append((end, [*steps, (end, convert)]))
     return None
+
+
+def converted(form: Form, kind: type[F]) -> F:
+    """A form as another kind. Raises `NotApplicable`."""
+    if (steps := conversions(type(form), kind)) is None:
+        raise NotApplicable(f"{form.kind} cannot be made into {kind.kind}")
+    current: Any = form
+    for _, convert in steps:
+        current = convert(current)
+    return current

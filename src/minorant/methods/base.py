@@ -49,6 +49,11 @@ class Relaxation(Method, ABC):
         """Whether the compiler may strengthen it by reductions, which changes its optimal value."""
         return False
 
+    @property
+    def max_degree(self) -> int | None:
+        """The highest degree of polynomial that it takes, if it has a limit."""
+        return None
+
     @abstractmethod
     def relax(self, form: Any) -> "Relaxed":
         """Raises `NotApplicable` or `TooLarge` before any costly work."""
@@ -108,14 +113,18 @@ class Relaxed(ABC):
         """Details and warnings, given the candidate."""
         return Findings()
 
+    def advice(self) -> str:
+        """One next step that applies if it leaves a gap."""
+        return 'Run "minorant compare" to see whether another relaxation does better.'
+
     def stronger(self, settings: Settings) -> "Relaxed | None":
         """What to try next on the same form if a gap remains, within the budget."""
         return None
 
 
-def require_solver(relaxed: Relaxed, name: str) -> None:
+def require_solver(relaxed: Relaxed | None, name: str) -> None:
     """Refuse a solver that is neither the relaxation's own nor one that CVXPY has installed."""
-    if name not in relaxed.solvers:
+    if name not in (own := (relaxed or Relaxed).solvers):
         from minorant.solvers import bridge  # CVXPY is slow to import
 
-        bridge.require_solver(name, relaxed.solvers)
+        bridge.require_solver(name, own)

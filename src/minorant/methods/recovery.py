@@ -1,26 +1,20 @@
 """What a recovery rule is, and what it produces."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import KW_ONLY, dataclass, field
 from typing import ClassVar
+
+import numpy as np
 
 from minorant.core.arrays import Floats
 from minorant.core.findings import Findings
 from minorant.core.registry import Method
 from minorant.core.settings import Settings
+from minorant.core.solution import Solution
 from minorant.discretize.base import Discretized
 from minorant.forms.form import Form
 from minorant.methods.base import Outcome, Relaxed
-
-RELATIVE_GAP = 1e-5
-NEAR_ZERO = 1e-7
-
-
-def gap_closed(value: float, bound: float, scale: float) -> bool:
-    """The meaning of "optimal". Large coefficients never make a visible value count as zero."""
-    vanishes = abs(value) <= max(NEAR_ZERO, 1e-14 * scale)
-    near_zero = vanishes and max(abs(value), abs(bound)) <= NEAR_ZERO * scale
-    return near_zero or abs(value - bound) <= RELATIVE_GAP * abs(value)
 
 
 @dataclass(frozen=True)
@@ -33,13 +27,24 @@ class Solved:
     outcome: Outcome
     bound: float | None
     settings: Settings
+    _: KW_ONLY
+    tolerance: float = 0.0  #: the absolute gap that counts as closed
+    #: Points of the form that are worth a descent: the best so far, and the user's starts.
+    starts: tuple[Floats, ...] = ()
+    #: Whether no stronger relaxation will follow, so that a long search is worth its time.
+    final: bool = True
+    back: Callable[[Floats], Floats] = np.asarray
 
     def closed_by(self, value: float) -> bool:
         """Whether a point with this value of the form's objective would be optimal."""
         if self.bound is None:
             return False
         declared = self.discretized.declared
-        return gap_closed(declared(value), declared(self.bound), self.relaxed.scale)
+        return self.settings.closes(declared(value), declared(self.bound), self.tolerance)
+
+    def lift(self, point: Floats) -> Solution:
+        """The declared unknowns at a point of the form, back through every reduction."""
+        return self.discretized.lift(self.back(point))
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +63,10 @@ class Recovery(Method, ABC):
     stage = "recover"
     #: The kinds of form that it takes.
     forms: ClassVar[tuple[type[Form], ...]]
+    #: Whether it takes any point of those kinds, so that reductions may change the unknowns.
+    follows_reductions: ClassVar[bool] = False
+    #: Whether it does more when `Solved.final` is set. It is then run once more at the end.
+    has_long_search: ClassVar[bool] = False
 
     @abstractmethod
     def recover(self, solved: Solved) -> Candidate: ...

@@ -6,6 +6,7 @@ heuristics (a degree, a box, an order of elimination) goes into its record, from
 applies it again without trusting the decision.
 """
 
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
@@ -15,6 +16,7 @@ from minorant.core.arrays import Floats
 from minorant.core.findings import Findings
 from minorant.core.registry import Method
 from minorant.core.settings import Settings
+from minorant.discretize.base import Discretization
 from minorant.forms.form import Form, Relation
 from minorant.proof.balls import Unprovable
 from minorant.proof.polynomials import ExactProblem
@@ -42,6 +44,8 @@ class Context:
     previous: "Reduced | None" = None
     #: The highest degree that the relaxation takes, if it has a limit.
     degree: int | None = None
+    #: The user's starting points, in the unknowns of the discretized problem.
+    starts: tuple[Floats, ...] = ()
 
 
 @dataclass(frozen=True)
@@ -68,6 +72,11 @@ class Reduced:
 
     By default the new form has the source's unknowns first, and may append its own.
     """
+
+    #: Points whose objective lies above this level may have been cut off, so no bound may pass it.
+    ceiling = math.inf
+    #: Good points of the discretized problem that it came upon, for recovery.
+    starts: tuple[Floats, ...] = ()
 
     def __init__(self, method: Reduction, source: Any, form: Any, relation: Relation) -> None:
         self.method, self.source, self.form, self.relation = method, source, form, relation
@@ -98,3 +107,21 @@ class Reduced:
     def examine(self, point: Floats | None) -> Findings:
         """Details and warnings, given the candidate as a point of the source."""
         return Findings()
+
+    def explain(self, point: Floats, gap: float) -> str:
+        """If this step holds the gap open: how, and what to do. The point is the source's."""
+        return ""
+
+    # The rest concerns restrictions.
+
+    def obstacle(self, point: Floats | None, infeasible: bool) -> str:
+        """Why nothing may be claimed, if the restriction is seen to be in the way."""
+        return ""
+
+    def harmless(self, level: float, exact: ExactProblem | None = None) -> bool:
+        """Whether it is shown to cut off no point below a level; with `exact`, in that source."""
+        return False
+
+    def as_option(self, method: Discretization) -> Discretization:
+        """The discretization with this restriction among its options, if it has one for it."""
+        return method

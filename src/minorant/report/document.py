@@ -1,6 +1,6 @@
 """A result as a stored document: its JSON keys, the problem, the evidence and a checksum.
 
-docs/verify.md defines the format. Whatever is written as format 1 must stay readable.
+docs/verify.md defines the format. Whatever a release has written must stay readable.
 """
 
 import base64
@@ -63,5 +63,6 @@ def checksum(document: Mapping[str, Any]) -> str:
 
 def document(result: "Result") -> dict[str, Any]:
     content = plain(result) | {"problem": plain(result._listing or listing(result._problem))}
+    content |= {"records": list(result._records)}
     content |= {"unknowns": None, "point": None, "certificate": None} | plain(result._evidence)
     return content | {"checksum": checksum(content)}

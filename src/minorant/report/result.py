@@ -8,7 +8,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
 from minorant.core import vtk
-from minorant.core.arrays import Floats
 from minorant.core.errors import InputError
 from minorant.core.files import replacing
 from minorant.model.declaration import Declaration, Sense
@@ -19,7 +18,7 @@ from minorant.report.plain import Record, plain
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
-FORMAT = 1
+FORMAT = 2
 Status = Literal[
     "optimal", "gap", "no_bound", "no_candidate", "infeasible", "failed", "not_applicable"
 ]
@@ -34,16 +33,18 @@ class Methods:
     recover: str | None
     solver: str
     chosen: tuple[str, ...] = ()
+    reduce: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True)
 class Timings:
-    """Seconds. Checking the certificate counts as solving."""
+    """Seconds. Checking a certificate counts as solving. `compile` is for kernels."""
 
     discretize: float = 0.0
     relax: float = 0.0
     solve: float = 0.0
     recover: float = 0.0
+    compile: float = 0.0
 
     def __add__(self, other: "Timings") -> "Timings":
         return Timings(*map(sum, zip(astuple(self), astuple(other), strict=True)))
@@ -67,9 +68,12 @@ class Result:
     methods: Methods
     timings: Timings = field(default_factory=Timings)
     warnings: tuple[str, ...] = ()
+    enclosure: tuple[float, float] | None = None
+    #: The class names of the records whose fields make up `details`.
+    _records: tuple[str, ...] = field(default=(), metadata={"stored": False})
     _problem: Declaration | None = field(default=None, metadata={"stored": False})
-    _certificate: tuple[Floats, ...] | None = field(default=None, metadata={"stored": False})
-    #: What a stored result holds besides: the keys `unknowns`, `point` and `certificate`.
+    _certificate: Any = field(default=None, metadata={"stored": False})
+    #: What a stored result holds besides: its point, route and certificate.
     _evidence: Mapping[str, Any] = field(default_factory=dict, metadata={"stored": False})
     #: The problem as it was stored, for a result that was loaded.
     _listing: Listing | None = field(default=None, metadata={"stored": False})
@@ -110,8 +114,23 @@ class Result:
         """Write the candidate's fields for ParaView, as .vtu or .vtk."""
         vtk.write_result(self, Path(path))
 
-    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
-        """Draw the candidate, and write the figure to `path` if one is given."""
+    def plot(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        ax: Any = None,
+        title: str | None = None,
+    ) -> "Figure":
+        """Draw the candidate.
+
+        Args:
+            path: A .png, .pdf or .svg file to write the figure to.
+            ax: Matplotlib axes to draw the main panel on, or several for the first few panels.
+            title: A title in place of the status and the bounds. "" gives none.
+
+        Returns:
+            The Matplotlib figure.
+        """
         from minorant.report.plots import figure  # Matplotlib is slow to import
 
-        return figure.draw(self, None if path is None else Path(path))
+        return figure.draw(self, path, ax=ax, title=title)

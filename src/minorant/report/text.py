@@ -39,13 +39,47 @@ def bounds(result: "Result") -> list[tuple[str, float, str]]:
     return [(label, bound, scope) for label, bound, scope in both if bound is not None]
 
 
+def interval(ends: tuple[float, float], digits: int = _DIGITS) -> str:
+    """Rounded outward at both ends."""
+    low, high = map(rounded_outward, ends, ("minimize", "maximize"), (digits, digits))
+    return f"[{low}, {high}]"
+
+
+def status(result: "Result") -> str:
+    """The status, with a chosen limit that it depends on."""
+    details = result.details
+    chosen = getattr(details, "limit_chosen", False) and result.bound is not None
+    if not chosen or getattr(details, "limit_proved", False):
+        return result.status
+    sizes = sorted(set(getattr(details, "limits", [details.limit])))
+    spelled = ", ".join(f"{size:g}" for size in sizes)
+    return f"{result.status} within the limit{'s' * (len(sizes) > 1)} {spelled}"
+
+
+def headline(result: "Result") -> str:
+    """The result in a line, as above a plot."""
+    if result.enclosure is not None:
+        optimum = "infimum" if result.sense == "minimize" else "supremum"
+        return f"{optimum} in {interval(result.enclosure, 9)}"
+    parts = [] if result.value is None else [f"value {result.value:.9g}"]
+    for label, bound, scope in bounds(result):
+        name = "discrete bound" if scope == "discretized" else label
+        name = "unchecked estimate" if result.rigor == "estimate" else name
+        parts.append(f"{name} {rounded_outward(bound, result.sense, 9)}")
+    return f"{status(result)}: {', '.join(parts)}".rstrip(": ")
+
+
 def summary(result: "Result") -> str:
     return table(rows(result))
 
 
 def rows(result: "Result") -> list[tuple[str, str]]:
     """The summary's labels and texts."""
-    rows = [("status", result.status + (f": {result.reason}" if result.reason else ""))]
+    rows = [("status", status(result) + (f": {result.reason}" if result.reason else ""))]
+    if result.enclosure is not None:
+        rows.insert(
+            0, ("enclosure", f"{interval(result.enclosure)}  (holds the declared optimum, checked)")
+        )
     if result.value is not None:
         rows.append(("value", f"{result.value:.{_DIGITS}g}"))
     side = "lower" if result.sense == "minimize" else "upper"
@@ -62,10 +96,12 @@ def rows(result: "Result") -> list[tuple[str, str]]:
     for stage in ("discretize", "relax", "recover"):
         if method := getattr(result.methods, stage):
             rows.append((stage, method + ("  (chosen)" if stage in result.methods.chosen else "")))
+        if stage == "discretize" and result.methods.reduce:
+            rows.append(("reduce", ", ".join(result.methods.reduce)))
     rows.append(("solver", result.methods.solver))
     if shown := [f"{k}={text}" for k, v in plain(result.details).items() if (text := _detail(v))]:
         rows.append(("details", ", ".join(shown)))
-    seconds = plain(result.timings)
+    seconds = {k: t for k, t in plain(result.timings).items() if t or k != "compile"}
     rows.append(("seconds", ", ".join(f"{stage} {time:.2f}" for stage, time in seconds.items())))
     return rows
 

@@ -6,7 +6,7 @@ from typing import Literal
 
 from minorant.model.declaration import Sense
 from minorant.report.plain import plain
-from minorant.report.text import rounded_outward, table
+from minorant.report.text import interval, rounded_outward, table
 
 _VERDICTS = {
     "proved": "proved, in exact and ball arithmetic",
@@ -19,7 +19,8 @@ _VERDICTS = {
 class Verification:
     """It is true if nothing failed. Each number is one that was confirmed, or else None.
 
-    `rigor` speaks of `bound` or `infeasible`. The other two numbers are checked in floating point.
+    `rigor` speaks of `bound` or `infeasible`, within any `restriction`. `continuum_rigor` speaks of
+    `continuum_bound` and of both ends of `enclosure`. `statement` says what holds, for quoting.
     """
 
     passed: bool
@@ -33,6 +34,10 @@ class Verification:
     relax: str | None
     notes: tuple[str, ...] = ()
     failures: tuple[str, ...] = ()
+    restriction: str | None = None
+    continuum_rigor: Literal["checked", "proved"] | None = None
+    enclosure: tuple[float, float] | None = None
+    statement: str | None = None
 
     def __bool__(self) -> bool:
         return self.passed
@@ -41,7 +46,9 @@ class Verification:
         return json.dumps(plain(self), allow_nan=False)
 
     def __repr__(self) -> str:
-        rows = [("verdict", _VERDICTS[self.rigor] if self.passed else "FAILED")]
+        verdict = _VERDICTS[self.rigor or self.continuum_rigor]
+        verdict += f", where {self.restriction}" if self.restriction else ""
+        rows = [("verdict", verdict if self.passed else "FAILED")]
         rows += [("failure", failure) for failure in self.failures]
         side = "lower" if self.sense == "minimize" else "upper"
         scope = "the problem" if self.discretize == "exact" else "the discretized problem"
@@ -49,16 +56,24 @@ class Verification:
             rows.append(("infeasible", f"no point of {scope} is feasible"))
         for label, bound, meaning in (
             ("bound", self.bound, scope),
-            ("continuum bound", self.continuum_bound, "the declared problem, in floating point"),
+            (
+                "continuum bound",
+                self.continuum_bound,
+                f"the declared problem, {self.continuum_rigor}",
+            ),
         ):
             if bound is not None:
                 number = rounded_outward(bound, self.sense, 12)
                 rows.append((label, f"{number}  ({side} bound for {meaning})"))
+        if self.enclosure is not None:
+            ends = interval(self.enclosure, 12)
+            rows.append(("enclosure", f"{ends}  (both ends {self.continuum_rigor})"))
         if self.value is not None:
             rows.append(
                 ("value", f"{self.value:.12g}  (of the stored solution, in floating point)")
             )
         rows += [("discretize", self.discretize or ""), ("relax", self.relax or "")]
         rows += [("note", note) for note in self.notes]
+        rows.append(("statement", self.statement or ""))
         # A file's own text must not steer the terminal.
         return table((k, "".join(c if c.isprintable() else " " for c in v)) for k, v in rows if v)

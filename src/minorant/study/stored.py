@@ -19,6 +19,7 @@ from minorant.core import memory
 from minorant.core.errors import InputError, Location, brief
 from minorant.core.files import read_text
 from minorant.core.solution import ChainSolution, FieldSolution, MeasureSolution, Part
+from minorant.driver import evidence
 from minorant.driver.problem import Problem
 from minorant.language.reader import read_declaration
 from minorant.report.document import Listing, checksum
@@ -26,7 +27,11 @@ from minorant.report.plain import Record
 from minorant.report.result import FORMAT, Methods, Result, Status, Timings
 
 _AGAIN = 'Use an intact copy, or make it again with "minorant solve FILE --output RESULT.json".'
-_EVIDENCE = ("unknowns", "point", "certificate")
+# Format 1 did not name the records of its details. Each that a plot needs had a key of its own.
+_FORMAT_1_RECORDS = {
+    "surface_energy": "AnisotropyDetails",
+    "young_measure": "YoungDetails",
+}
 _PARTS = {"values": FieldSolution, "masses": MeasureSolution, "positions": ChainSolution}
 _POINTING = (".xdmf", ".xmf")  # formats whose readers follow paths
 _MEMORY_PER_BYTE = 20  # of JSON numbers as Python objects, with the copy that the checksum makes
@@ -70,7 +75,7 @@ def read_result(path: Path) -> tuple[Result, bool]:
         )
     try:
         # What --json prints is a result too, with nothing that a checksum would guard.
-        printed = not content.keys() & {"problem", "checksum", *_EVIDENCE}
+        printed = not content.keys() & {"problem", "checksum", *evidence.KEYS}
         return result_from(content), printed or content["checksum"] == checksum(content)
     except (*MALFORMED, RecursionError) as error:
         raise InputError(f"this result is damaged: {fault(error)}", _AGAIN, place) from None
@@ -87,11 +92,16 @@ def _refuse_constant(name: str) -> NoReturn:
 def result_from(content: Mapping[str, Any]) -> Result:
     """Keys that a later release added are passed over."""
     methods, stages = content["methods"], ("discretize", "relax", "recover")
-    timings = {f.name: float(content["timings"][f.name]) for f in dataclasses.fields(Timings)}
+    timings = {"compile": 0.0} | content["timings"]
+    timings = {f.name: float(timings[f.name]) for f in dataclasses.fields(Timings)}
+    records = [name for key, name in _FORMAT_1_RECORDS.items() if key in content["details"]]
+    ends = dict(enumerate(content.get("enclosure") or ()))
     numbers: dict[str, Any] = {
         key: _number(content, key) for key in ("value", "bound", "continuum_bound", "gap")
     }
     return Result(
+        format=content["format"],
+        enclosure=(_number(ends, 0), _number(ends, 1)) if ends else None,  # type: ignore[arg-type]
         sense=_word(content, "sense", ("minimize", "maximize")),
         status=_word(content, "status", typing.get_args(Status)),
         rigor=_word(content, "rigor", ("estimate", "checked", "proved", None)),
@@ -102,10 +112,12 @@ def result_from(content: Mapping[str, Any]) -> Result:
             **{stage: _text(methods, stage) for stage in stages},
             solver=str(methods["solver"]),
             chosen=tuple(map(str, methods["chosen"])),
+            reduce=tuple(map(str, methods.get("reduce", ()))),
         ),
         timings=Timings(**timings),
         warnings=tuple(map(str, content["warnings"])),
-        _evidence={key: content.get(key) for key in _EVIDENCE},
+        _evidence={key: content.get(key) for key in evidence.KEYS},
+        _records=tuple(map(str, content.get("records", records))),
         _listing=_listing(content["problem"]) if "problem" in content else None,
         **numbers,
     )
@@ -123,7 +135,7 @@ def _text(content: Mapping[str, Any], key: str) -> Any:
     return content[key]
 
 
-def _number(content: Mapping[str, Any], key: str) -> float | None:
+def _number(content: Mapping[Any, Any], key: Any) -> float | None:
     if (value := content[key]) is None:
         return None
     if type(value) not in (int, float) or not math.isfinite(value):

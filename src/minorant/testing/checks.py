@@ -1,16 +1,19 @@
 """Trying a relaxation on problems with known optima, and its check on certificates that lie."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from minorant.core.errors import InputError, brief
 from minorant.core.settings import BUILTIN, Settings
-from minorant.driver.choices import Route, choose_route
+from minorant.driver.choices import choose_route
 from minorant.driver.problem import Problem
+from minorant.driver.route import Route
 from minorant.methods.base import Bound, Certificate, Outcome, Relaxation
+from minorant.methods.certificate import TypedCertificate
 from minorant.testing.cases import Case, known_cases
 
 # How far a bound may lie beyond the known value, in proportion to that value. A solver's own
@@ -68,7 +71,7 @@ def _route(case: Case, method: Relaxation) -> Route:
 def _claims(route: Route, outcome: Outcome) -> Iterator[Bound]:
     """What the driver could report, before any candidate would expose it."""
     bound = Bound(None) if outcome.certificate is None else route.relaxed.check(outcome.certificate)
-    yield bound
+    yield bound if bound.value is None else replace(bound, value=min(bound.value, route.ceiling))
     if bound.value in (None, -math.inf) and outcome.estimate is not None:
         yield Bound(outcome.estimate, "estimate")
 
@@ -94,7 +97,7 @@ def _certificate_faults(
     first = route.relaxed.check(certificate).value
     fresh = _route(case, route.relaxed.method).relaxed
     try:
-        again = fresh.check(tuple(np.array(array, dtype=float) for array in certificate)).value
+        again = fresh.check(_mapped(certificate, lambda array: np.array(array, dtype=float))).value
     except Exception as error:
         yield f"check raises {error!r} unless solve has run, so no stored result can be verified"
         return
@@ -107,8 +110,8 @@ def _certificate_faults(
         except InputError:
             continue
         yield from _crossings(case, route, bound, "from an altered certificate")
-    if certificate:
-        misshapen = tuple(np.ones([n + 1 for n in np.shape(a)] + [2]) for a in certificate)
+    if _arrays(certificate):
+        misshapen = _mapped(certificate, lambda a: np.ones([n + 1 for n in np.shape(a)] + [2]))
         try:
             fresh.check(misshapen)
         except InputError:
@@ -118,9 +121,21 @@ def _certificate_faults(
         yield "check accepts arrays of the wrong shapes"
 
 
-def _forgeries(certificate: Certificate, generator: np.random.Generator) -> Iterator[Certificate]:
+def _mapped(certificate: Any, change: Callable[[Any], Any]) -> Any:
+    if isinstance(certificate, TypedCertificate):
+        return certificate.mapped(change)
+    return tuple(map(change, certificate))
+
+
+def _arrays(certificate: Any) -> list[Any]:
+    found: list[Any] = []
+    _mapped(certificate, lambda array: found.append(np.array(array, dtype=float)) or array)  # type: ignore[func-returns-value]
+    return found
+
+
+def _forgeries(certificate: Any, generator: np.random.Generator) -> Iterator[Any]:
     """The true arrays moved a little, a lot, or out of their cones: one at a time, and together."""
-    arrays = [np.array(array, dtype=float) for array in certificate]
+    arrays = _arrays(certificate)
     for number in range(_FORGERIES if arrays else 0):
         step = 10.0 ** generator.uniform(-7, 1)
         chosen = generator.random(len(arrays)) < (0.5 if number % 2 else 0)
@@ -137,7 +152,7 @@ def _forgeries(certificate: Certificate, generator: np.random.Generator) -> Iter
                 array * (1 - step),
                 array * 0,
             )[number // 2 % 6]
-        yield tuple(forged)
+        yield _mapped(certificate, lambda _, left=forged: left.pop(0))  # type: ignore[misc]
 
 
 def _crossings(case: Case, route: Route, bound: Bound, when: str) -> Iterator[str]:

@@ -12,6 +12,7 @@ from minorant.core.errors import InputError
 from minorant.core.files import replacing
 from minorant.core.registry import STAGES
 from minorant.driver.verdict import crosses
+from minorant.report import text
 from minorant.report.plain import plain
 from minorant.report.result import Result
 from minorant.report.tables import Table, csv_line
@@ -103,6 +104,13 @@ class Comparison(Sequence[Result]):
             | {key: getattr(result, key) for key in _KEYS}
             | plain(standing)
             | {"reason": result.reason, "warnings": " ".join(result.warnings)}
+            | dict(
+                zip(
+                    ("enclosure_low", "enclosure_high"),
+                    result.enclosure or (None, None),
+                    strict=True,
+                )
+            )
             for result, standing in self._rows()
         ]
         return csv_line(records[0]) + "".join(csv_line(record.values()) for record in records)
@@ -206,7 +214,9 @@ def _guarded(result: Result, sign: int, best: float) -> Result:
         f"Another row's feasible value {best:.12g} refutes the {claim}, so it was withdrawn."
         + ("" if rigor == "estimate" else " This is a fault in the relaxation: please report it.")
     )
-    withdrawn: dict[str, Any] = dict.fromkeys(("bound", "continuum_bound", "gap", "rigor"))
+    withdrawn: dict[str, Any] = dict.fromkeys(
+        ("bound", "continuum_bound", "gap", "rigor", "enclosure")
+    )
     return dataclasses.replace(
         result, status="no_bound", reason=reason, _certificate=None, **withdrawn
     )
@@ -223,7 +233,8 @@ def _cells(number: int, result: Result, standing: Standing) -> dict[str, str]:
         "row": str(number),
         "relax": result.methods.relax or "",
         "recover": result.methods.recover or "",
-        "status": result.status,
+        "status": text.status(result),
+        "enclosure": "" if result.enclosure is None else text.interval(result.enclosure),
         "bound": outward(result.bound),
         "continuum bound": outward(result.continuum_bound),
         "rigor": "ESTIMATE" if result.rigor == "estimate" else result.rigor or "",

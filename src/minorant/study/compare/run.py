@@ -9,18 +9,20 @@ from typing import Any
 from minorant.core import progress
 from minorant.core.errors import InputError, NotApplicable, TooLarge, brief
 from minorant.core.registry import STAGES, Method, Stage, registered
-from minorant.core.settings import BUILTIN, Settings
+from minorant.core.settings import BUILTIN, RELATIVE_GAP, Settings
 from minorant.discretize.base import Discretized
 from minorant.driver.pipeline import Compiled
 from minorant.driver.problem import Problem
+from minorant.driver.route import PathFinder, Plan
 from minorant.language.reader import read_method
-from minorant.methods.base import require_solver
+from minorant.reductions.base import Context
 from minorant.report.result import Result
 from minorant.study.compare.comparison import Comparison, Trial
 from minorant.study.failures import explanation, failure
 
 #: Seconds for a relaxation that nobody asked for by name. One that fits may still need hours.
 UNASKED_SECONDS = 60.0
+_OPTIONS = ("solver", "seed", "time_limit", "gap", "absolute_gap")
 
 
 def compare(
@@ -29,6 +31,9 @@ def compare(
     solver: str = BUILTIN,
     seed: int = 0,
     time_limit: float | None = None,
+    gap: float = RELATIVE_GAP,
+    absolute_gap: float | None = None,
+    enclose: float | None = None,
 ) -> Comparison:
     """Solve with every combination of the methods, which are given singly or in lists.
 
@@ -37,14 +42,17 @@ def compare(
     """
     if not isinstance(problem, Problem):
         raise InputError(f"{brief(problem)} is not a problem", "Make one with read or minimize.")
-    settings, given = Settings(solver, seed, time_limit), _by_stage(methods)
+    settings, given = (
+        Settings(solver, seed, time_limit, gap, absolute_gap, enclose),
+        _by_stage(methods),
+    )
     trials: list[Trial] = []
     notes: list[str] = []
     solver_refusals: list[InputError] = []
     for discretization in given["discretize"] or [None]:
         relaxations = given["relax"] or _applicable(problem, discretization, notes) or [None]
         for chosen in itertools.product([discretization], relaxations, given["recover"] or [None]):
-            row = [method for method in chosen if method]
+            row = [method for method in (*chosen, *given["reduce"]) if method]
             unasked = not given["relax"] and chosen[1] not in problem.methods
             capped = unasked and time_limit is None and settings.solver == BUILTIN
             own = dataclasses.replace(settings, time_limit=UNASKED_SECONDS) if capped else settings
@@ -56,7 +64,7 @@ def compare(
 
 
 def _by_stage(arguments: Iterable[Any]) -> dict[Stage, list[Any]]:
-    given: dict[Stage, list[Any]] = {stage: [] for stage in STAGES}
+    given: dict[Stage, list[Any]] = {stage: [] for stage in (*STAGES, "reduce")}
     for argument in arguments:
         listed = isinstance(argument, Iterable) and not isinstance(argument, str)
         for method in argument if listed else [argument]:
@@ -72,7 +80,10 @@ def _applicable(problem: Problem, discretization: Method | None, notes: list[str
     """Each relaxation that takes the problem: with the file's options, or with its defaults."""
     declared: dict[str, Any] = {method.stage: method for method in problem.methods}
     progress.report("finding the relaxations that apply")
-    finite = list(_discretized(problem, discretization or declared.get("discretize")))
+    # Only the essential reductions, which is what a relaxation gets when it is named.
+    essential = Plan(strengthen=False)
+    finite = _discretized(problem, discretization or declared.get("discretize"))
+    finders = [PathFinder(discretized, essential, Context()) for discretized in finite]
     found = []
     for kind in registered("relax"):
         try:
@@ -80,9 +91,9 @@ def _applicable(problem: Problem, discretization: Method | None, notes: list[str
         except (InputError, TypeError):
             notes.append(f"{kind.name} was left out: it needs options.")
             continue
-        for discretized in finite:
+        for finder in finders:
             try:
-                method.relax(discretized.form(kind.form))
+                method.relax(finder.path(kind.form).form)
             except NotApplicable:
                 continue
             except TooLarge as error:
@@ -108,15 +119,19 @@ def _trial(
     try:
         compiled = _compiled(problem, row)
         try:
-            require_solver(compiled._route.relaxed, settings.solver)
+            compiled._require_solver(settings.solver)
         except InputError as error:
             solver_refusals.append(error)
             raise
-        result = compiled.solve(
-            solver=settings.solver, seed=settings.seed, time_limit=settings.time_limit
-        )
+        options = {key: getattr(settings, key) for key in _OPTIONS}
+        if settings.enclose is None:
+            result = compiled.solve(**options)
+        else:
+            result = problem.solve(*row, **options, enclose=settings.enclose)
         # A form whose points stand for minimizing sequences poses another problem on its mesh.
-        scope = str(result.methods.discretize), compiled._route.form.generalized
+        limits = getattr(result.details, "limits", ())
+        within = f" within the limits {limits}" * (len(set(limits)) > 1)
+        scope = f"{result.methods.discretize}{within}", compiled._choice.path.form.generalized
         return Trial(result, scope, _size(problem, compiled, result))
     except Exception as error:
         return Trial(failure(error, problem.sense, [*problem.methods, *row], settings.solver))
@@ -140,6 +155,6 @@ def _size(problem: Problem, compiled: Compiled, result: Result) -> str:
         return inspection.relaxed
     try:
         last = read_method("relax", str(result.methods.relax), {})
-        return problem.compile(compiled._route.discretized.method, last).inspect().relaxed
+        return problem.compile(compiled._choice.path.discretized.method, last).inspect().relaxed
     except InputError:  # an unregistered method cannot be found by its name
         return ""

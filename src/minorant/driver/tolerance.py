@@ -1,0 +1,189 @@
+"""The absolute gap: how near a bound must come to a value that is about zero.
+
+It is a small share of the objective's weakest term, so that it has the energy's units and a stiff
+term cannot hide a weak one. A term is measured with each unknown at its natural size. That is the
+least length that the objective sets for it: an offset, as in (x - 3)^2, or the size at which terms
+of opposite sign balance, as in x^4 - 9 x^2. Without one it is 1. It is never above the size at
+which a higher power takes over from a lower one.
+
+For one unknown s at a time, an expression is reduced to its leading coefficient for each power
+of s. Nothing is expanded.
+"""
+
+import itertools
+import math
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping
+
+import numpy as np
+import sympy
+
+from minorant.core.arrays import Floats
+from minorant.core.errors import InputError
+from minorant.core.solution import FieldSolution
+from minorant.discretize.base import Discretized
+from minorant.forms.form import Form
+from minorant.model.functionals import Functional
+from minorant.model.jets import Jet, with_jets
+from minorant.model.numeric import evaluate
+from minorant.model.unknowns import Chain, Measure, Variable
+
+SHARE = 1e-7
+_OSCILLATIONS = 100  # by this factor each derivative of a field may exceed that of a slow one
+_MOST_UNKNOWNS = 200
+
+#: For each power of one unknown, a coefficient.
+Powers = dict[float, float]
+
+
+def absolute_gap(discretized: Discretized, form: Form, scale: float) -> float:
+    """`scale` is the relaxation's own, which serves for measures and chains."""
+    problem = discretized.problem
+    if any(isinstance(unknown, Measure | Chain) for unknown in problem.unknowns):
+        return SHARE * scale
+    size = getattr(form, "size", None) if problem.fields else None
+    solution = {} if size is None else discretized.lift(np.zeros(size))
+    fields = [part for part in solution.values() if isinstance(part, FieldSolution)]
+    try:
+        weakest = _Sizes(problem.objective, fields[0].points if fields else None).weakest()
+    except (InputError, OverflowError, ZeroDivisionError):
+        weakest = 0.0
+    return SHARE * (weakest if 0 < weakest < math.inf else min(scale, 1.0))
+
+
+def _name(node: sympy.Basic) -> str | None:
+    """Of the unknown that a leaf stands for. The entries of an array share one."""
+    return node.name.partition("[")[0] if isinstance(node, Variable | Jet) else None
+
+
+class _Sizes:
+    def __init__(self, objective: sympy.Expr, points: Floats | None) -> None:
+        self._points = points
+        extents = np.ones(1) if points is None else np.ptp(points, axis=0)
+        self._length, self._volume = float(extents.max()) or 1.0, float(extents.prod()) or 1.0
+        self._names: dict[sympy.Basic, frozenset[str]] = {}
+        self._terms: dict[str, list[tuple[float, sympy.Basic]]] = defaultdict(list)
+        for factor, term in self._additive(with_jets(objective), 1.0):
+            for name in self._unknowns(term):
+                self._terms[name].append((factor, term))
+        self._sizes: dict[str, float] = {}
+        self._lengths: list[float] = []
+
+    def _unknowns(self, node: sympy.Basic) -> frozenset[str]:
+        if node not in self._names:
+            own = _name(node)
+            parts = map(self._unknowns, node.args)
+            self._names[node] = frozenset([own]) if own else frozenset().union(*parts)
+        return self._names[node]
+
+    def _additive(self, node: sympy.Basic, factor: float) -> Iterator[tuple[float, sympy.Basic]]:
+        """The terms, through integrals, sums and constant factors."""
+        varying = [part for part in node.args if self._unknowns(part)]
+        if node.is_Add:
+            for part in varying:
+                yield from self._additive(part, factor)
+        elif node.is_Mul and len(varying) == 1:
+            known = math.prod(self._constant(part) for part in node.args if part not in varying)
+            yield from self._additive(varying[0], factor * known)
+        elif isinstance(node, Functional) and varying:
+            yield from self._additive(varying[0], factor * self._volume)
+        elif factor:
+            yield factor, node
+
+    def weakest(self) -> float:
+        names = sorted(self._terms)
+        names = names[:: 1 + len(names) // _MOST_UNKNOWNS]
+        for name in names * 2:  # the second pass knows the sizes of the other unknowns
+            self._sizes[name] = self._natural_size(name)
+        return min((self._weakest(name) for name in names), default=0.0)
+
+    def _natural_size(self, name: str) -> float:
+        self._lengths = []
+        terms = [self._powers(term, name, factor) for factor, term in self._terms[name]]
+        powers = _summed(terms, min)
+        powers.pop(0, None)
+        size = min([*self._lengths, *_balances(powers, opposed=True)], default=1.0)
+        return min([size, *_balances(powers, opposed=False)])
+
+    def _weakest(self, name: str) -> float:
+        """A term in derivatives is weak only if it stays so on a field that oscillates."""
+        plain, steep = [], []
+        for factor, term in self._terms[name]:
+            powers, order = self._powers(term, name, factor), _derivatives(term)
+            sizes = [abs(c) * self._sizes[name] ** k for k, c in powers.items() if k and c]
+            if sizes and order:
+                steep.append((max(sizes), max(sizes) * _OSCILLATIONS ** (2 * order)))
+            elif sizes:
+                plain.append(max(sizes))
+        return min([*plain, *(pair[bool(plain)] for pair in steep)], default=math.inf)
+
+    def _powers(self, node: sympy.Basic, name: str, factor: float = 1.0) -> Powers:
+        return {k: factor * c for k, c in self._walk(node, name).items() if c}
+
+    def _walk(self, node: sympy.Basic, name: str) -> Powers:
+        if not self._unknowns(node):
+            return {0: self._constant(node)}
+        if own := _name(node):
+            slope = self._length ** -getattr(node, "order", 0)
+            return {1: slope} if own == name else {0: slope * self._sizes.get(own, 1.0)}
+        parts = [self._powers(part, name) for part in node.args if isinstance(part, sympy.Expr)]
+        if isinstance(node, sympy.Piecewise):
+            parts = [self._powers(case.expr, name) for case in node.args]
+        if node.is_Mul:
+            return _product(parts)
+        if node.is_Pow and node.exp.is_Rational:
+            power = float(node.exp)
+            signed = bool(node.exp.is_Integer and node.exp.is_odd)
+            return {
+                k * power: math.copysign(abs(c) ** power, c if signed else 1)
+                for k, c in parts[0].items()
+            }
+        total = _summed(parts, max)
+        if node.is_Add:
+            offset = set(total) == {0, 1}
+            self._lengths += _balances(total, opposed=not offset)
+            return {1: total[1]} if offset else total
+        if isinstance(node, Functional):
+            return {k: self._volume * c for k, c in total.items()}
+        if isinstance(node, sympy.Abs | sympy.Piecewise | sympy.Min | sympy.Max):
+            return total
+        # A function such as cos or exp changes by about 1 as its argument does.
+        varying = {k: c for k, c in total.items() if k}
+        self._lengths += _balances({0: 1.0} | varying, opposed=False)
+        return varying or {0: 1.0}
+
+    def _constant(self, node: sympy.Basic) -> float:
+        """Its value where that is largest, at the points of the field. Other symbols are 1."""
+        if node.is_Rational:
+            return float(node)
+        at: dict[sympy.Basic, Floats | float] = dict.fromkeys(node.free_symbols, 1.0)
+        if self._points is not None:
+            at |= {s: self._points[:, s.axis] for s in node.free_symbols if hasattr(s, "axis")}
+        values = np.ravel(evaluate(node, at))
+        values = values[np.isfinite(values)]
+        return float(values[np.abs(values).argmax()]) if len(values) else 1.0
+
+
+def _derivatives(term: sympy.Basic) -> int:
+    return max((jet.order for jet in term.atoms(Jet)), default=0)
+
+
+def _summed(parts: list[Powers], pick: Callable[..., float]) -> Powers:
+    powers = {k for part in parts for k in part}
+    return {k: pick((part[k] for part in parts if k in part), key=abs) for k in powers}
+
+
+def _product(parts: list[Powers]) -> Powers:
+    total: Powers = {0: 1.0}
+    for part in parts:
+        total = _summed([{j + k: a * b for j, a in total.items()} for k, b in part.items()], max)
+    return total
+
+
+def _balances(powers: Mapping[float, float], *, opposed: bool) -> list[float]:
+    """The sizes at which two terms are equal: all pairs, or those that can cancel."""
+    return [
+        abs(a / b) ** (1 / (k - j))
+        for (j, a), (k, b) in itertools.combinations(sorted(powers.items()), 2)
+        if not opposed or a * b < 0 or (k - j) % 2 == 1
+    ]
