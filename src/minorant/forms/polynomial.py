@@ -6,10 +6,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from minorant.core.arrays import EPSILON, Floats, Integers, groups, unique_rows
+from minorant.core.arrays import EPSILON, Booleans, Floats, Integers, groups, unique_rows
 from minorant.forms.form import Form
 from minorant.numerics.polynomials import Polynomials, padded
 
+#: The relative change in an entry of a point that counts as its last digits.
+LAST_DIGITS = 16 * EPSILON
 _ROUNDING = 64 * EPSILON
 
 
@@ -57,16 +59,22 @@ class PolynomialForm(Form):
         elements: Integers | None = None,
         kinds: Integers | None = None,
     ) -> "PolynomialForm":
-        """Gather the constraints, drop repeats, and turn limits on one variable into the box."""
+        """Gather the constraints, drop repeats, and turn limits on one variable into the box.
+
+        A row with nothing left but its radii is dropped, and the box is rounded outward. Both
+        only enlarge the feasible set, so a bound for this form holds for the exact problem.
+        """
         size, given = objective.size, list(inequalities)
         lower, upper = np.full(size, -np.inf), np.full(size, np.inf)
         gathered = []
         for side in sorted({part.side for part in given}):
             entries = Polynomials.stack(size, [p.entries for p in given if p.side == side])
             if side == 1:
-                entries = _distinct(_without_limits(entries, lower, upper))
+                entries = entries[np.flatnonzero(~move_into_box(entries, lower, upper))]
+                entries = entries[distinct_rows(entries)]
             gathered += [Inequalities(side, entries)] if len(entries) else []
-        zeros = _distinct(Polynomials.stack(size, list(equalities)))
+        zeros = Polynomials.stack(size, list(equalities))
+        zeros = zeros[distinct_rows(zeros)]
         return cls(objective, zeros, tuple(gathered), lower, upper, elements, kinds)
 
     @property
@@ -94,13 +102,15 @@ class PolynomialForm(Form):
 
     def has_false_constant(self) -> bool:
         """Whether a constraint without unknowns fails, as a bad boundary value makes one do."""
-        origin = np.zeros(self.size)
-        if self.equalities.values(origin)[self.equalities.degrees == 0].any():
+        origin, reach = np.zeros(self.size), np.maximum(-self.lower, self.upper)
+        rows = self.equalities
+        if ((np.abs(rows.values(origin)) > rows.uncertainty(reach)) & (rows.degrees == 0)).any():
             return True
         for part in self.inequalities:
             fixed = ~part.matrices(part.entries.degrees).any(axis=(1, 2))
             spectra = np.linalg.eigvalsh(part.matrices(part.entries.values(origin))[fixed])
-            if (spectra[:, 0] < -_ROUNDING * np.abs(spectra[:, -1])).any():
+            error = part.matrices(part.entries.uncertainty(reach))[fixed].sum(axis=(1, 2))
+            if (spectra[:, 0] < -_ROUNDING * np.abs(spectra[:, -1]) - error).any():
                 return True
         return False
 
@@ -110,11 +120,13 @@ class PolynomialForm(Form):
     def feasible(self, point: Floats) -> bool:
         if not (np.isfinite(point) & (self.lower <= point) & (point <= self.upper)).all():
             return False
-        if not (np.abs(self.equalities.values(point)) <= _slack(self.equalities, point)).all():
+        digits = last_digits(point, self.kinds)
+        rows = self.equalities
+        if not (np.abs(rows.values(point)) <= slack(rows, point, digits)).all():
             return False
         for part in self.inequalities:
             matrices = part.matrices(part.entries.values(point))
-            if not _semidefinite(matrices, part.matrices(_slack(part.entries, point))):
+            if not semidefinite(matrices, part.matrices(slack(part.entries, point, digits))):
                 return False
         return True
 
@@ -126,50 +138,74 @@ class PolynomialForm(Form):
         )
 
 
-def _semidefinite(matrices: Floats, slack: Floats) -> bool:
+def semidefinite(matrices: Floats, slack: Floats) -> bool:
     """Whether all are, to within `slack`. A huge entry excuses only so much in the other rows."""
-    room = np.minimum(slack.max(axis=(1, 2))[:, None], 1e3 * slack.sum(axis=2))
-    units = np.sqrt(np.where(room > 0, room, 1))
+    if matrices.shape[1] == 1:
+        return bool((np.isfinite(matrices) & (matrices >= -slack)).all())
+    allowed = np.minimum(slack.max(axis=(1, 2))[:, None], 1e3 * slack.sum(axis=2))
+    if ((allowed == 0) & matrices.any(axis=2)).any():  # such a row has no unit but its own entries
+        allowed = np.where(allowed > 0, allowed, _ROUNDING * np.abs(matrices).max(axis=2))
+    units = np.sqrt(np.where(allowed > 0, allowed, 1))
     scaled = matrices / units[:, :, None] / units[:, None, :]
     return bool(np.isfinite(scaled).all() and (np.linalg.eigvalsh(scaled)[:, 0] >= -1).all())
 
 
-def _slack(polynomials: Polynomials, point: Floats) -> Floats:
-    """How far rounding may move each value; the second term serves where all terms vanish."""
-    reach = min(1.0, float(np.abs(point).max(initial=0)))
-    return _ROUNDING * (polynomials.magnitudes(point) + polynomials.largest * max(reach, EPSILON))
+def last_digits(point: Floats, kinds: Integers | None) -> Floats:
+    """How much each entry is in doubt. The entries of one kind share the error of the largest."""
+    sizes = np.abs(point)
+    if kinds is not None:
+        largest = np.zeros(kinds.max(initial=0) + 1)
+        np.maximum.at(largest, kinds, sizes)
+        sizes = largest[kinds]
+    return LAST_DIGITS * sizes
 
 
-def _without_limits(inequalities: Polynomials, lower: Floats, upper: Floats) -> Polynomials:
-    """Move each a x + b >= 0 into the box, and drop each true constant inequality."""
-    rows, monomials, coefficients = inequalities.terms
+def slack(polynomials: Polynomials, point: Floats, digits: Floats) -> Floats:
+    """How far each value may be moved by its own rounding, its radii and the point's `digits`."""
+    sizes = np.abs(point)
+    widened = (1 + _ROUNDING / 2) * polynomials.magnitudes(sizes + digits)
+    return widened - polynomials.magnitudes(sizes) + polynomials.uncertainty(sizes + digits)
+
+
+def move_into_box(
+    inequalities: Polynomials, lower: Floats, upper: Floats, movable: Booleans | bool = True
+) -> Booleans:
+    """Narrow the box by each a x + b >= 0. Returns those rows, and the true constant ones."""
+    rows, monomials, coefficients, radii = inequalities.terms_with_radii
     count, varying = len(inequalities), monomials[:, -1] >= 0
-    offsets = np.bincount(rows[~varying], coefficients[~varying], count)
-    terms = np.bincount(rows[varying], minlength=count)
-    limit = (terms == 1) & (inequalities.degrees == 1)
-    taken = varying & limit[rows]
-    variables, slopes = monomials[taken, -1], coefficients[taken]
-    ends = -offsets[rows[taken]] / slopes + 0.0
-    np.maximum.at(lower, variables[slopes > 0], ends[slopes > 0])
-    np.minimum.at(upper, variables[slopes < 0], ends[slopes < 0])
+    offsets = np.bincount(rows[~varying], (coefficients + radii)[~varying], count)
+    linear = (monomials >= 0).sum(axis=1) == 1
+    single = np.bincount(rows[varying], minlength=count) == 1
+    taken = linear & (np.abs(coefficients) > radii) & (single & movable)[rows]
+    variables, slopes, errors = monomials[taken, -1], coefficients[taken], radii[taken]
+    # The row says sign(a) x >= -b / |a|, and this is the least that the right side can be.
+    b = offsets[rows[taken]]
+    ends = -b / (np.abs(slopes) - np.sign(b) * errors)
+    rounded = (np.bincount(rows, radii, count) > 0)[rows[taken]]
+    rounded |= np.abs(np.frexp(slopes)[0]) != 0.5
+    ends = ends - 2 * EPSILON * np.abs(ends) * rounded
+    np.maximum.at(lower, variables[slopes > 0], ends[slopes > 0] + 0.0)
+    np.minimum.at(upper, variables[slopes < 0], 0.0 - ends[slopes < 0])
     # Limits that meet in exact arithmetic must not cross by rounding and look infeasible.
     crossed = (lower > upper) & np.isclose(lower, upper, rtol=8 * EPSILON, atol=0)
     lower[crossed], upper[crossed] = upper[crossed], lower[crossed]
-    return inequalities[np.flatnonzero(~limit & ~((terms == 0) & (offsets >= 0)))]
+    settled = (inequalities.degrees == 0) & (offsets >= 0) & movable
+    settled[rows[taken]] = True
+    return settled
 
 
-def _distinct(polynomials: Polynomials) -> Polynomials:
-    """Without zero rows and repeats, such as neighbouring cells make at a node they share."""
+def distinct_rows(polynomials: Polynomials) -> Integers:
+    """The rows that are neither zero nor a repeat, such as cells make at a node that they share."""
     matrix = polynomials.coefficients
     lengths = np.diff(matrix.indptr).astype(np.int64)
     _, codes = np.unique(matrix.data, return_inverse=True)
     kept = [np.empty(0, dtype=np.int64)]
     for rows in groups(lengths):
         if length := lengths[rows[0]]:
-            places = matrix.indptr[rows, None] + np.arange(length)
-            _, ranks = unique_rows(np.hstack([matrix.indices[places], codes[places]]))
+            entries = matrix.indptr[rows, None] + np.arange(length)
+            _, ranks = unique_rows(np.hstack([matrix.indices[entries], codes[entries]]))
             kept.append(rows[np.unique(ranks, return_index=True)[1]])
-    return polynomials[np.sort(np.concatenate(kept))]
+    return np.sort(np.concatenate(kept))
 
 
 def from_dictionaries(size: int, rows: list[dict[tuple[int, ...], float]]) -> Polynomials:

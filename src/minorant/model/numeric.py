@@ -12,6 +12,7 @@ from typing import Any
 import numpy as np
 import sympy
 from numpy.typing import ArrayLike
+from scipy import special
 
 from minorant.core.arrays import Floats
 from minorant.core.errors import InputError, NotApplicable, brief
@@ -35,6 +36,8 @@ _FUNCTIONS: dict[type, Callable[..., Any]] = {
     sympy.acos: np.arccos,
     sympy.atan: np.arctan,
     sympy.atan2: np.arctan2,
+    sympy.erf: special.erf,
+    sympy.erfc: special.erfc,
     sympy.cot: lambda t: 1 / np.tan(t),
     sympy.coth: lambda t: 1 / np.tanh(t),
     sympy.sech: lambda t: 1 / np.cosh(t),

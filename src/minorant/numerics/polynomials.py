@@ -8,18 +8,23 @@ with a 1 appended evaluates them by plain indexing.
 import dataclasses
 import functools
 import itertools
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 
-from minorant.core.arrays import Floats, Integers, unique_rows
-from minorant.core.jit import kernel
+from minorant.core.arrays import EPSILON, Floats, Integers, ranges, unique_rows
+from minorant.numerics.monomial_derivatives import DENSE_SIZE as DENSE_SIZE
+from minorant.numerics.monomial_derivatives import (
+    Pattern,
+    add_first_derivatives,
+    add_second_derivatives,
+)
 
-#: Up to this many variables derivatives are dense arrays, which are far quicker to make.
-DENSE_SIZE = 100
+#: The most that one operation rounds by, relative to its result.
+UNIT_ROUNDOFF = EPSILON / 2
 
 
 def padded(monomials: Integers, width: int) -> Integers:
@@ -70,58 +75,178 @@ class Polynomials:
     coefficients: sparse.csr_array
     radii: "Polynomials | None" = dataclasses.field(default=None, kw_only=True)
 
+    __array_ufunc__ = None  # so that `array * polynomials` comes here
+
+    def __post_init__(self) -> None:
+        if self.radii is not None and self.radii.size != self.size:
+            object.__setattr__(self, "radii", self.radii.resized(self.size))
+
     @classmethod
     def from_terms(
-        cls, size: int, count: int, rows: Any, monomials: Integers, coefficients: Any
+        cls,
+        size: int,
+        count: int,
+        rows: Any,
+        monomials: Integers,
+        coefficients: Any,
+        radii: Any = None,
     ) -> "Polynomials":
-        """Sum terms, each given by its polynomial's row, its monomial and its coefficient."""
-        rows, coefficients = (np.broadcast_to(a, len(monomials)) for a in (rows, coefficients))
-        present = coefficients != 0
-        distinct, columns = unique_rows(np.sort(monomials[present], axis=1))
-        matrix = sparse.csr_array(
-            (coefficients[present].astype(float), (rows[present].astype(np.int64), columns)),
-            shape=(count, len(distinct)),
+        """Sum terms, each given by its polynomial's row, its monomial and its coefficient.
+
+        With `radii`, which may be 0, the result's radii also cover the rounding of these sums, and
+        a coefficient that lies within its radius becomes zero.
+        """
+        rows, values, errors = (
+            np.broadcast_to(a, len(monomials))
+            for a in (rows, coefficients, 0 if radii is None else radii)
         )
-        matrix.eliminate_zeros()
-        used = np.bincount(matrix.indices, minlength=len(distinct)) > 0
-        if not used.all():
-            distinct, matrix = distinct[used], matrix[:, used]
-        degree = (distinct >= 0).sum(axis=1).max(initial=0)
-        return cls(size, padded(distinct, max(degree, 1)), matrix)
+        if not (present := (values != 0) | (errors != 0)).all():
+            rows, monomials, values, errors = (
+                a[present] for a in (rows, monomials, values, errors)
+            )
+        distinct, slots = unique_rows(np.sort(monomials, axis=1))
+        width = max(len(distinct), 1)
+        entries = np.arange(len(distinct))
+        if count > 1:
+            entries, slots = np.unique(rows.astype(np.int64) * width + slots, return_inverse=True)
+        starts = np.searchsorted(entries, np.arange(count + 1) * width)
+
+        def matrix(data: Floats) -> sparse.csr_array:
+            pattern = (entries % width, starts.copy())
+            return sparse.csr_array((data.astype(float), *pattern), (count, len(distinct)))
+
+        sums = np.bincount(slots, values, len(entries))
+        if radii is None:
+            return _pruned(size, distinct, matrix(sums))
+        errors = np.bincount(slots, errors, len(entries)) + _summation_error(slots, values)
+        sums, errors = without_noise(sums, errors)
+        return _pruned(size, distinct, matrix(sums), matrix(errors))
 
     @classmethod
     def zero(cls, size: int, count: int = 0) -> "Polynomials":
         return cls(size, np.empty((0, 1), dtype=np.int64), sparse.csr_array((count, 0)))
 
     @classmethod
+    def constants(cls, size: int, values: Any, radii: Any = None) -> "Polynomials":
+        """One constant polynomial for each of `values`."""
+        count = len(values)
+        return cls.from_terms(size, count, np.arange(count), np.full((count, 1), -1), values, radii)
+
+    @classmethod
     def stack(cls, size: int, parts: Sequence["Polynomials"]) -> "Polynomials":
         """The rows of all parts, one after another."""
         if not parts:
             return cls.zero(size)
-        starts = np.cumsum([0, *map(len, parts)])
-        width = max(part.monomials.shape[1] for part in parts)
-        rows, monomials, coefficients = zip(*(part.terms for part in parts), strict=True)
-        return cls.from_terms(
-            size,
-            starts[-1],
-            np.concatenate([own + start for own, start in zip(rows, starts, strict=False)]),
-            np.concatenate([padded(own, width) for own in monomials]),
-            np.concatenate(coefficients),
-        )
+        monomials, matrices = _aligned(parts)
+        stacked = _pruned(size, monomials, sparse.vstack(matrices, format="csr"))
+        if all(part.radii is None for part in parts):
+            return stacked
+        return dataclasses.replace(stacked, radii=cls.stack(size, [p.errors for p in parts]))
+
+    @classmethod
+    def sum(cls, size: int, count: int, parts: Sequence["Polynomials"]) -> "Polynomials":
+        """The sum of parts that have `count` rows each, with its radii."""
+        parts = [part for part in parts if part.coefficients.nnz or part.radii is not None]
+        if len(parts) <= 1:
+            return parts[0].resized(size) if parts else cls.zero(size, count)
+        rows, monomials, values, radii = zip(*(p.terms_with_radii for p in parts), strict=True)
+        width = max(own.shape[1] for own in monomials)
+        joined = (rows, [padded(own, width) for own in monomials], values, radii)
+        return cls.from_terms(size, count, *map(np.concatenate, joined))
 
     def __len__(self) -> int:
         return self.coefficients.shape[0]
 
     def __getitem__(self, rows: Any) -> "Polynomials":
-        return self._with(self.coefficients[rows])
+        chosen = _pruned(self.size, self.monomials, self.coefficients[rows])
+        if self.radii is None or not (radii := self.radii[rows]).coefficients.nnz:
+            return chosen
+        return dataclasses.replace(chosen, radii=radii)
 
-    def combined(self, weights: Any) -> "Polynomials":
-        """Linear combinations of the rows, one for each row of `weights`."""
-        return self._with(sparse.csr_array(weights) @ self.coefficients)
+    def resized(self, size: int) -> "Polynomials":
+        """The same polynomials among another number of variables."""
+        return self if size == self.size else dataclasses.replace(self, size=size)
 
-    def _with(self, coefficients: sparse.csr_array) -> "Polynomials":
-        loose = Polynomials(self.size, self.monomials, coefficients)
-        return Polynomials.from_terms(self.size, len(loose), *loose.terms)
+    @property
+    def errors(self) -> "Polynomials":
+        """`radii`, or zero polynomials where there are none."""
+        return Polynomials.zero(self.size, len(self)) if self.radii is None else self.radii
+
+    def uncertainty(self, sizes: Floats) -> Floats:
+        """How far each exact row may lie from this one, where |x| <= sizes (perhaps infinite)."""
+        if self.radii is None:
+            return np.zeros(len(self))
+        with np.errstate(invalid="ignore", over="ignore"):
+            reach = monomial_values(self.radii.monomials, np.abs(sizes))
+            return self.radii.coefficients @ np.where(np.isnan(reach), 0, reach)  # 0 * inf
+
+    def combined(self, weights: Any, radii: Any = None) -> "Polynomials":
+        """Linear combinations of the rows, one for each row of `weights`, which has `radii`."""
+        weights = sparse.csr_array(weights).astype(float)
+        if self.radii is None and radii is None:
+            return _pruned(self.size, self.monomials, weights @ self.coefficients)
+        monomials, (values, errors) = _aligned([self, self.errors])
+        sizes, inexact = abs(values), abs(weights)
+        inexact.data *= np.frexp(inexact.data)[0] != 0.5  # a power of two rounds nothing
+        additions = (weights != 0).astype(float) @ (values != 0).astype(float)
+        additions.data -= 1
+        total = abs(weights) @ errors + UNIT_ROUNDOFF * (
+            inexact @ sizes + additions.multiply(abs(weights) @ sizes)
+        )
+        if radii is not None:
+            total += sparse.csr_array(radii) @ (sizes + errors)
+        values = weights @ values
+        clear = (abs(values) > total).astype(float)
+        kept = values.multiply(clear)
+        return _pruned(self.size, monomials, kept, total + abs(values - kept))
+
+    def scaled(self, factors: Any, radii: Any = 0.0) -> "Polynomials":
+        """Each row times its own factor, or all times one. The factors have these `radii`."""
+        factors = np.broadcast_to(np.asarray(factors, dtype=float), len(self))
+        return self * Polynomials.constants(self.size, factors, radii)
+
+    def __neg__(self) -> "Polynomials":
+        return dataclasses.replace(self, coefficients=-self.coefficients)
+
+    def __add__(self, other: Any) -> "Polynomials":
+        """Row by row. A number, or an array with one for each row, stands for constants."""
+        other = self._operand(other)
+        return Polynomials.sum(max(self.size, other.size), len(self), [self, other])
+
+    def __sub__(self, other: Any) -> "Polynomials":
+        return self + -self._operand(other)
+
+    def __rsub__(self, other: Any) -> "Polynomials":
+        return -self + other
+
+    def __mul__(self, other: Any) -> "Polynomials":
+        """Row by row, with operands as for `+`."""
+        other = self._operand(other)
+        rows, left, a, a_radii = self.terms_with_radii
+        other_rows, right, b, b_radii = other.terms_with_radii
+        i, j = row_pairs(rows, other_rows, len(self))
+        values, radii = product_with_radii(a[i], a_radii[i], b[j], b_radii[j])
+        monomials, size = np.hstack([left[i], right[j]]), max(self.size, other.size)
+        return Polynomials.from_terms(size, len(self), rows[i], monomials, values, radii)
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def _operand(self, other: Any) -> "Polynomials":
+        if not isinstance(other, Polynomials):
+            return Polynomials.constants(self.size, np.broadcast_to(other, len(self)))
+        if len(other) != len(self):
+            raise ValueError(f"{len(self)} rows cannot be combined with {len(other)}")
+        return other
+
+    @property
+    def terms_with_radii(self) -> tuple[Integers, Integers, Floats, Floats]:
+        """As `terms`, with each one's radius. A term may have a radius and no coefficient."""
+        if self.radii is None:
+            return *self.terms, np.zeros(self.coefficients.nnz)
+        monomials, (values, radii) = _aligned([self, self.radii])
+        both = values + 1j * radii  # one sparse sum merges the two patterns
+        rows = np.repeat(np.arange(len(self)), np.diff(both.indptr))
+        return rows, monomials[both.indices], both.data.real, both.data.imag
 
     @functools.cached_property
     def terms(self) -> tuple[Integers, Integers, Floats]:
@@ -162,42 +287,121 @@ class Polynomials:
     def jacobian(self, point: Floats) -> Any:
         """First derivatives, shape (rows, size); sparse unless there are few variables."""
         _, monomials, coefficients = self.terms
-        return self._jacobian_pattern.fill(_add_slopes, monomials, coefficients, point)
+        return self._jacobian_pattern.fill(add_first_derivatives, monomials, coefficients, point)
 
     def hessian(self, point: Floats, weights: Floats) -> Any:
         """Second derivatives of a weighted sum of the rows; sparse as for `jacobian`."""
         coefficients = weights @ self.coefficients
-        half = self._hessian_pattern.fill(_add_curvatures, self.monomials, coefficients, point)
+        half = self._hessian_pattern.fill(
+            add_second_derivatives, self.monomials, coefficients, point
+        )
         return half + half.T
 
     @functools.cached_property
-    def _jacobian_pattern(self) -> "_Pattern":
+    def _jacobian_pattern(self) -> "Pattern":
         rows, monomials, _ = self.terms
-        return _Pattern(rows[:, None], monomials, len(self), self.size)
+        return Pattern(rows[:, None], monomials, len(self), self.size)
 
     @functools.cached_property
-    def _hessian_pattern(self) -> "_Pattern":
+    def _hessian_pattern(self) -> "Pattern":
         first, second = np.triu_indices(self.monomials.shape[1], 1)
-        return _Pattern(self.monomials[:, first], self.monomials[:, second], self.size, self.size)
+        return Pattern(self.monomials[:, first], self.monomials[:, second], self.size, self.size)
 
     def substituted(self, centre: Floats, scale: Floats) -> "Polynomials":
         """The same polynomials in z, where x = centre + scale * z."""
-        rows, monomials, coefficients = self.terms
+        rows, monomials, values, radii = self.terms_with_radii
         shift = np.append(centre, 0.0)
         for position in range(monomials.shape[1] if centre.any() else 0):
             # Each factor in turn becomes z or the centre; merging keeps powers from doubling.
             moved = np.flatnonzero(shift[monomials[:, position]])
             lowered = monomials[moved]
+            extra = product_with_radii(values[moved], radii[moved], shift[lowered[:, position]], 0)
             lowered[:, position] = -1
             lowered[:, : position + 1].sort(axis=1)
-            weights = np.append(
-                coefficients, coefficients[moved] * shift[monomials[moved, position]]
-            )
+            values, radii = np.append(values, extra[0]), np.append(radii, extra[1])
             keys = np.column_stack([np.append(rows, rows[moved]), np.vstack([monomials, lowered])])
             keys, ranks = unique_rows(keys)
-            rows, monomials, coefficients = keys[:, 0], keys[:, 1:], np.bincount(ranks, weights)
-        coefficients = coefficients * monomial_values(monomials, scale)
-        return Polynomials.from_terms(self.size, len(self), rows, monomials, coefficients)
+            radii = np.bincount(ranks, radii) + _summation_error(ranks, values)
+            rows, monomials, values = keys[:, 0], keys[:, 1:], np.bincount(ranks, values)
+        factors = monomial_values(monomials, scale)
+        roundings = 0 if (np.abs(np.frexp(scale)[0]) == 0.5).all() else monomials.shape[1]
+        radii = (radii + roundings * UNIT_ROUNDOFF * np.abs(values)) * np.abs(factors)
+        carried = None if self.radii is None else radii
+        return Polynomials.from_terms(
+            self.size, len(self), rows, monomials, values * factors, carried
+        )
+
+
+def without_noise(values: Floats, radii: Floats) -> tuple[Floats, Floats]:
+    """Set to zero what lies within its radius of zero. The radius grows by as much."""
+    noise = (np.abs(values) <= radii) & np.isfinite(radii)
+    return np.where(noise, 0.0, values), np.where(noise, radii + np.abs(values), radii)
+
+
+def product_with_radii(a: Any, a_radii: Any, b: Any, b_radii: Any) -> tuple[Floats, Floats]:
+    """The products of numbers that are known to within radii, and the radii of those."""
+    values = a * b
+    exact = (np.abs(np.frexp(a)[0]) == 0.5) | (np.abs(np.frexp(b)[0]) == 0.5)
+    exact |= _short(a, 26) & _short(b, 26)
+    radii = np.abs(a) * b_radii + a_radii * (np.abs(b) + b_radii)
+    return values, radii + UNIT_ROUNDOFF * np.abs(values) * ~exact
+
+
+def _short(values: Any, bits: int) -> Any:
+    """Whether a number has at most so many significant bits."""
+    digits = np.frexp(values)[0] * 2.0**bits
+    return digits == np.rint(digits)
+
+
+def _summation_error(slots: Integers, values: Floats) -> Floats:
+    """A bound on the rounding in `bincount(slots, values)`.
+
+    See Higham, Accuracy and Stability of Numerical Algorithms (2002), section 4.2. Moderate
+    multiples of 2^-20, such as whole numbers and halves, add up exactly.
+    """
+    sizes, scaled = np.bincount(slots, np.abs(values)), values * 2.0**20
+    inexact = (np.bincount(slots, scaled != np.rint(scaled)) > 0) | (sizes >= 2.0**32)
+    additions = np.maximum(np.bincount(slots, values != 0) - 1, 0)
+    return UNIT_ROUNDOFF * additions * sizes * inexact
+
+
+def row_pairs(rows: Integers, other_rows: Integers, count: int) -> tuple[Integers, Integers]:
+    """Every pair of a position in `rows` and one in the sorted `other_rows` with the same row."""
+    starts = np.searchsorted(other_rows, np.arange(count + 1))
+    lengths = np.diff(starts)[rows]
+    return np.arange(len(rows)).repeat(lengths), ranges(starts[rows], lengths)
+
+
+def _aligned(parts: Sequence[Polynomials]) -> tuple[Integers, list[sparse.csr_array]]:
+    """The monomials of all parts, and each part's coefficients over those."""
+    if all(part.monomials is parts[0].monomials for part in parts):
+        return parts[0].monomials, [part.coefficients for part in parts]
+    width = max(part.monomials.shape[1] for part in parts)
+    monomials, ranks = unique_rows(np.concatenate([padded(p.monomials, width) for p in parts]))
+    starts, matrices = np.cumsum([0, *(len(part.monomials) for part in parts)]), []
+    for start, own in zip(starts, (part.coefficients for part in parts), strict=False):
+        entries = (own.data, ranks[start + own.indices], own.indptr)
+        matrices.append(sparse.csr_array(entries, (own.shape[0], len(monomials))))
+    return monomials, matrices
+
+
+def _pruned(size: int, monomials: Integers, matrix: Any, radii: Any = None) -> Polynomials:
+    """Polynomials from sorted monomials, without zero entries and the monomials left unused."""
+    matrix = sparse.csr_array(matrix, copy=True)
+    matrix.sum_duplicates()
+    matrix.eliminate_zeros()
+    errors = None if radii is None else _pruned(size, monomials, radii)
+    used = np.bincount(matrix.indices, minlength=len(monomials)) > 0
+    if not used.all():
+        entries = (matrix.data, (np.cumsum(used) - 1)[matrix.indices], matrix.indptr)
+        monomials, matrix = (
+            monomials[used],
+            sparse.csr_array(entries, (len(entries[2]) - 1, used.sum())),
+        )
+    width = max(int((monomials >= 0).any(axis=0).sum()), 1)
+    monomials = monomials if width == monomials.shape[1] else padded(monomials, width)
+    kept = errors if errors is not None and errors.coefficients.nnz else None
+    return Polynomials(size, monomials, matrix, radii=kept)
 
 
 def incidence(
@@ -212,56 +416,3 @@ def incidence(
     matrix = sparse.csr_array((np.ones(present.sum()), (owners[present], members[present])), shape)
     matrix.data[:] = 1
     return matrix
-
-
-class _Pattern:
-    """The places in a matrix to which each term's derivatives add. Those with a -1 are unused."""
-
-    def __init__(self, rows: Integers, columns: Integers, height: int, width: int) -> None:
-        self.shape = (height, width)
-        self.slots = np.ascontiguousarray(rows * width + columns)
-        self.count = height * width
-        if width > DENSE_SIZE:
-            used = (rows >= 0) & (columns >= 0)
-            places, self.slots[used] = np.unique(self.slots[used], return_inverse=True)
-            self.indices, self.count = (places % width).astype(np.int32), len(places)
-            self.indptr = np.searchsorted(places, np.arange(height + 1) * width).astype(np.int32)
-
-    def fill(
-        self, add: Callable[..., None], monomials: Integers, coefficients: Floats, point: Floats
-    ) -> Any:
-        sums = np.zeros(self.count)
-        terms = np.ascontiguousarray(monomials), np.ascontiguousarray(coefficients, dtype=float)
-        add(*terms, np.append(point, 1.0), self.slots, sums)
-        if self.shape[1] <= DENSE_SIZE:
-            return sums.reshape(self.shape)
-        return sparse.csr_array((sums, self.indices, self.indptr), self.shape)
-
-
-@kernel
-def _add_slopes(
-    monomials: Integers, coefficients: Floats, x: Floats, slots: Integers, sums: Floats
-) -> None:
-    for term in range(len(monomials)):
-        for first in range(monomials.shape[1]):
-            if monomials[term, first] >= 0:
-                product = coefficients[term]
-                for k in range(monomials.shape[1]):
-                    product *= 1.0 if k == first else x[monomials[term, k]]
-                sums[slots[term, first]] += product
-
-
-@kernel
-def _add_curvatures(
-    monomials: Integers, coefficients: Floats, x: Floats, slots: Integers, sums: Floats
-) -> None:
-    for term in range(len(monomials)):
-        pair = 0
-        for first in range(monomials.shape[1]):
-            for second in range(first + 1, monomials.shape[1]):
-                if monomials[term, first] >= 0:
-                    product = coefficients[term]
-                    for k in range(monomials.shape[1]):
-                        product *= x[monomials[term, k]] if first != k != second else 1.0
-                    sums[slots[term, pair]] += product
-                pair += 1

@@ -136,11 +136,13 @@ def _by_arb(name: str) -> Callable[[Number], Number]:
     return lambda number: getattr(arb(number), name)()
 
 
-_ELEMENTARY = "sin cos tan cot exp log sinh cosh tanh coth sech asin acos atan"
+_ELEMENTARY = "sin cos tan cot exp log sinh cosh tanh coth sech asin acos atan erf erfc"
 _FUNCTIONS: dict[type, Callable[..., Number]] = {
     **{getattr(sympy, name): _by_arb(name) for name in _ELEMENTARY.split()},
     sympy.Pow: power,
     sympy.Abs: abs,
+    sympy.atan2: lambda y, x: arb.atan2(arb(y), arb(x)),
+    sympy.Mod: lambda t, period: arb.nan() if period == 0 else t - period * _floor(t / period),
     sympy.sign: _sign,
     sympy.floor: _floor,
     sympy.ceiling: lambda number: -_floor(-number),
@@ -149,6 +151,12 @@ _FOLDS = {sympy.Add: operator.add, sympy.Mul: operator.mul, sympy.Min: least, sy
 _OPPOSITES = {"==": "!=", "!=": "==", "<": ">=", ">=": "<", ">": "<=", "<=": ">"}
 _COMPARISONS = {"==": operator.eq, "!=": operator.ne, "<": operator.lt}
 _COMPARISONS |= {">=": operator.ge, ">": operator.gt, "<=": operator.le}
+
+
+def evaluate(expression: sympy.Expr, values: Mapping[sympy.Basic, Any]) -> Numbers:
+    """As `enclose`, but an undefined value stays as a ball that is not finite."""
+    found = _Evaluation(values).value(expression)
+    return np.broadcast_to(found, np.broadcast_shapes(*map(np.shape, values.values())))
 
 
 def enclose(expression: sympy.Expr, values: Mapping[sympy.Basic, Any]) -> Numbers:

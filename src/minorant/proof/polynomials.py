@@ -1,6 +1,6 @@
 """Polynomials with exact or enclosed coefficients, and the problem that they make up.
 
-Monomials are rows of variables, as in `forms.polynomials`. FLINT's own multivariate polynomials
+Monomials are rows of variables, as in `numerics.polynomials`. FLINT's own multivariate polynomials
 store an exponent for every variable in every term, which does not suit thousands of variables.
 """
 
@@ -12,10 +12,12 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+import sympy
+from flint import arb
 
 from minorant.core.arrays import Integers, ranges, unique_rows
 from minorant.forms.polynomial import PolynomialForm
-from minorant.numerics.polynomials import Polynomials, multiplied, padded
+from minorant.numerics.polynomials import Polynomials, multiplied, padded, row_pairs
 from minorant.proof import balls
 from minorant.proof.balls import ONE, ZERO, Number, Numbers
 
@@ -38,6 +40,8 @@ class Exact:
     rows: Integers
     monomials: Integers
     coefficients: Numbers
+
+    __array_ufunc__ = None  # so that `array * exact` comes here
 
     @classmethod
     def of(cls, count: int, rows: Any, monomials: Integers, coefficients: Numbers) -> "Exact":
@@ -97,6 +101,45 @@ class Exact:
     def __neg__(self) -> "Exact":
         return Exact(self.count, self.rows, self.monomials, -self.coefficients)
 
+    @classmethod
+    def constants(cls, numbers: Numbers) -> "Exact":
+        """One constant polynomial for each of `numbers`."""
+        count = len(numbers)
+        return cls.of(count, np.arange(count), np.full((count, 1), -1), np.asarray(numbers, object))
+
+    def scaled(self, factors: Any) -> "Exact":
+        """Each row times its own number, or all times one."""
+        return self * factors
+
+    def __add__(self, other: Any) -> "Exact":
+        """Row by row. A number, or an array with one for each row, stands for constants."""
+        rows = np.arange(self.count)
+        return Exact.sum(self.count, [(rows, self), (rows, self._operand(other))])
+
+    def __sub__(self, other: Any) -> "Exact":
+        return self + -self._operand(other)
+
+    def __rsub__(self, other: Any) -> "Exact":
+        return -self + other
+
+    def __mul__(self, other: Any) -> "Exact":
+        """Row by row, with operands as for `+`."""
+        other = self._operand(other)
+        i, j = row_pairs(self.rows, other.rows, self.count)
+        monomials = np.sort(np.hstack([self.monomials[i], other.monomials[j]]), axis=1)
+        monomials = padded(monomials, max(int((monomials >= 0).any(axis=0).sum()), 1))
+        products = self.coefficients[i] * other.coefficients[j]
+        return Exact.of(self.count, self.rows[i], monomials, products)
+
+    __radd__, __rmul__ = __add__, __mul__
+
+    def _operand(self, other: Any) -> "Exact":
+        if not isinstance(other, Exact):
+            return Exact.constants(ONE * np.broadcast_to(np.asarray(other, object), self.count))
+        if other.count != self.count:
+            raise ValueError(f"{self.count} rows cannot be combined with {other.count}")
+        return other
+
     def terms(self, row: int) -> Iterator[tuple[tuple[int, ...], Number]]:
         own = slice(self.starts[row], self.starts[row + 1])
         for monomial, number in zip(
@@ -128,17 +171,42 @@ class Exact:
         return Polynomials.from_terms(size, self.count, self.rows, self.monomials, floats)
 
 
+#: The `side` of the objective. Equalities have side 0.
+OBJECTIVE = -1
+
+
+@dataclass(frozen=True, eq=False)
+class ExactTerms:
+    """The exact counterpart of `Terms` that are not polynomial, with the same expression.
+
+    `weights`, `rows` and each of `data` have the shape (regions, sites). Each of `arguments` has
+    one affine row for each site, region after region. `weights[r, s]` times the expression adds to
+    row `rows[r, s]` of the objective, or of the exact problem's constraints of this `side`.
+    """
+
+    expression: sympy.Expr
+    arguments: Mapping[sympy.Basic, Exact]
+    data: Mapping[sympy.Basic, Numbers]
+    weights: Numbers
+    rows: Integers
+    side: int = OBJECTIVE
+
+
 @dataclass(frozen=True, eq=False)
 class ExactProblem:
     """Minimize the objective over `size` unknowns.
 
     `constraints[0]` holds the equalities, and `constraints[side]` the symmetric matrices of that
     side that must be semidefinite, in full and by rows. Limits are inequalities like any other.
+
+    `terms` add to these polynomials. They match the structured problem's terms that are not
+    polynomial, in order. A reduction must replace them before any certificate is checked.
     """
 
     size: int
     objective: Exact
     constraints: Mapping[int, Exact]
+    terms: tuple[ExactTerms, ...] = ()
 
     @classmethod
     def of(cls, size: int, objective: Exact, parts: Iterable[tuple[int, Exact]]) -> "ExactProblem":
@@ -149,11 +217,12 @@ class ExactProblem:
 
     @classmethod
     def rounded(cls, form: PolynomialForm) -> "ExactProblem":
-        """The floating-point assembly taken on trust, but for a few roundings in each number."""
+        """The floating-point assembly taken on trust, to within its radii and a few roundings."""
 
         def trusted(part: Polynomials) -> Exact:
-            rows, monomials, floats = part.terms
-            return Exact.of(len(part), rows, monomials, balls.around(floats, _ASSEMBLY_ROUNDINGS))
+            rows, monomials, floats, radii = part.terms_with_radii
+            radii = radii + _ASSEMBLY_ROUNDINGS * np.spacing(np.abs(floats)) * (floats != 0)
+            return Exact.of(len(part), rows, monomials, balls.each(arb, floats, radii))
 
         parts = [(0, trusted(form.equalities))]
         parts += [(part.side, trusted(part.entries)) for part in form.inequalities]
