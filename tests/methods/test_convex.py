@@ -1,3 +1,4 @@
+import dataclasses
 import math
 
 import cvxpy as cp
@@ -6,6 +7,7 @@ import pytest
 
 import minorant as mn
 from minorant.extend import ConvexProgram, InputError, Lifting, PolynomialForm, Settings
+from minorant.forms.polynomial import from_dictionaries
 
 
 def mixed_program(seed):
@@ -37,6 +39,7 @@ def test_the_checked_bound_is_the_optimum_of_a_direct_solve(seed, solver):
     assert bound.rigor == "checked"
     assert optimum - 1e-5 <= bound.value <= optimum + 1e-7
     assert outcome.point == pytest.approx(point.value, abs=2e-3)
+    assert relaxed.prove_program(outcome.certificate) == pytest.approx(bound.value, abs=1e-9)
 
 
 def test_no_arrays_prove_more_than_the_optimum():
@@ -47,6 +50,7 @@ def test_no_arrays_prove_more_than_the_optimum():
     for size in np.logspace(-8, 2, 150):
         moved = [dual + size * generator.normal(size=dual.shape) for dual in duals]
         assert relaxed.check((weight, *moved)).value <= optimum + 1e-7
+        assert relaxed.prove_program((weight, *moved)) <= optimum + 1e-7
         assert relaxed.check((0 * weight, *moved)).value is None
     assert relaxed.check((weight, *(dual * np.nan for dual in duals))).value is None
     for misfit in [(), (weight, *duals[1:]), (2 * weight, *duals)]:
@@ -65,6 +69,7 @@ def test_infeasibility_is_certified():
     x = cp.Variable(2, bounds=[0, 1])
     relaxed, outcome = solved(cp.Problem(cp.Minimize(x[0]), [cp.sum(x) >= 2.5]))
     assert relaxed.check(outcome.certificate).value == math.inf
+    assert relaxed.prove_program(outcome.certificate) == math.inf
 
 
 def test_what_cannot_be_checked_is_an_estimate():
@@ -72,6 +77,7 @@ def test_what_cannot_be_checked_is_an_estimate():
     free = cp.Problem(cp.Minimize(cp.sum_squares(x - 1) + 3), [cp.sum(x) == 0])
     relaxed, outcome = solved(free, x)
     assert relaxed.check(outcome.certificate).value is None
+    assert relaxed.prove_program(outcome.certificate) is None
     assert 5 - 1e-5 < outcome.estimate < 5
     _, outcome = solved(cp.Problem(cp.Minimize(cp.sum(cp.exp(x) - x))), x)
     assert outcome.certificate is None
@@ -107,3 +113,17 @@ def test_a_feasible_point_lifts_to_a_feasible_point_with_its_value():
     assert max(np.max(constraint.violation()) for constraint in lifted.constraints) < 1e-12
     with pytest.raises(InputError, match="not lifted"):
         lifted[[(2, 2, 2)]]
+
+
+@pytest.mark.parametrize(("upper", "wanted"), [(1.0, -1.0), (np.inf, None)])
+def test_a_coefficient_that_may_be_zero_is_no_constraint(upper, wanted):
+    """Minimize x - y subject to c (x - y) == 0, where c = 0.001 is known only to within 0.002."""
+    noise = dataclasses.replace(
+        from_dictionaries(2, [{(0,): 1e-3, (1,): -1e-3}]),
+        radii=from_dictionaries(2, [{(0,): 2e-3, (1,): 2e-3}]),
+    )
+    objective = from_dictionaries(2, [{(0,): 1.0, (1,): -1.0}])
+    lifted = Lifting(PolynomialForm(objective, noise, (), np.zeros(2), np.full(2, upper)))
+    relaxed, outcome = solved(cp.Problem(cp.Minimize(lifted.objective), lifted.constraints))
+    found = outcome.certificate and relaxed.check(outcome.certificate).value
+    assert found == pytest.approx(wanted, abs=1e-6)

@@ -12,24 +12,28 @@ the objective weighted by 0, a positive bound shows that there is no feasible po
 Each of c, d, G and h is taken to be known to a few roundings, and these are paid for together
 with the check's own. Where a variable has no box, or a cone is exponential or a power cone, there
 is no check, and the objective of a solve that converged is passed on as an estimate.
+`prove_program` repeats the argument in ball arithmetic, for all data within those roundings.
 """
 
 import dataclasses
 import functools
 import math
+from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+from flint import arb
+from scipy import sparse
 
 from minorant.core import memory
-from minorant.core.arrays import EPSILON, Floats
+from minorant.core.arrays import Floats
 from minorant.core.errors import InputError
 from minorant.core.settings import BUILTIN, Settings
-from minorant.forms.box import times
 from minorant.methods import checking
 from minorant.methods.base import Bound, Certificate, Outcome, Relaxation, Relaxed
-from minorant.methods.moment.certificate import semidefinite
-from minorant.solvers.cones import ROUNDINGS, ConeProgram, Cones, cone_program
+from minorant.proof import balls, gram
+from minorant.solvers import duals
+from minorant.solvers.cones import ROUNDINGS, ConeProgram, Kind, cone_program
 from minorant.solvers.interior import Stop
 
 if TYPE_CHECKING:
@@ -42,10 +46,23 @@ _NO_BOX = (
 
 
 class ConvexProgram(Relaxed):
-    """`problem` is a convex minimization whose optimum is at most the form's.
+    """A relaxation that is stated as a convex CVXPY problem, whose bound is checked for you.
 
-    `point` is an affine expression for a first guess at a minimizer. A certificate is the weight
-    of the objective, and then one array of duals for each kind and size of cone.
+    A certificate is the weight of the objective, and then one array of duals for each kind and
+    size of cone.
+
+    Args:
+        method: The relaxation that states the problem.
+        problem: A convex minimization whose optimum is at most the form's.
+        point: An affine expression for a first guess at a minimizer.
+
+    Example:
+        >>> import cvxpy as cp
+        >>> from minorant.extend import ConvexProgram, Settings
+        >>> x = cp.Variable(bounds=[1, 2])
+        >>> relaxed = ConvexProgram(mn.moment(), cp.Problem(cp.Minimize(3 * x)))
+        >>> round(relaxed.check(relaxed.solve(Settings()).certificate).value, 6)
+        3.0
     """
 
     def __init__(
@@ -85,7 +102,7 @@ class ConvexProgram(Relaxed):
             self.scale = program.scale
             if solver == "clarabel":
                 memory.require(program.clarabel_bytes, "Clarabel", "Use smaller blocks, or scs.")
-            problem, point, duals = program.stated(bridge.takes_batches(solver))
+            problem, point, found_duals = program.stated(bridge.takes_batches(solver))
         report = bridge.solve(problem, solver, settings)
         outcome = Outcome(iterations=report.iterations, trouble=report.stop.trouble)
         found: dict[str, Any] = {}
@@ -94,7 +111,7 @@ class ConvexProgram(Relaxed):
             found["estimate"] = math.inf
         if report.has_iterate and report.stop is not Stop.UNBOUNDED:
             if program is not None:
-                found["certificate"] = (np.array([0.0 if infeasible else 1.0]), *duals())
+                found["certificate"] = (np.array([0.0 if infeasible else 1.0]), *found_duals())
             if point is not None and point.value is not None and not infeasible:
                 found["point"] = np.ravel(point.value)
             if report.stop is Stop.CONVERGED:
@@ -112,6 +129,12 @@ class ConvexProgram(Relaxed):
         return value - 1e-7 * max(abs(value), 1e-1 * self.scale)
 
     def check(self, certificate: Certificate) -> Bound:
+        return self._bound(certificate, _in_floating_point)
+
+    def prove_program(self, certificate: Certificate) -> float | None:
+        return self._bound(certificate, _in_ball_arithmetic).value
+
+    def _bound(self, certificate: Certificate, lower_bound: Callable[..., float]) -> Bound:
         if (program := self._program) is None:
             return Bound(None, reason="Exponential and power cones cannot be checked.")
         checking.require_weighted(certificate, [(1,), *(cones.shape for cones in program.cones)])
@@ -120,42 +143,60 @@ class ConvexProgram(Relaxed):
         lower, upper = program.box()
         if (lower > upper).any():
             return Bound(math.inf)
+        # With the constant 1 as variable 0, the objective and the constraints are linear.
         (weight,), *arrays = certificate
-        duals = [_in_dual_cone(*pair) for pair in zip(program.cones, arrays, strict=True)]
-        bound = _lower_bound(program, weight, duals, lower, upper)
+        cost = weight * np.append(program.offset, program.cost)
+        rows = [
+            (
+                cones.kind,
+                dual,
+                sparse.hstack(
+                    [sparse.csr_array(cones.constant[:, None]), cones.matrix], format="csr"
+                ),
+            )
+            for cones, dual in zip(program.cones, arrays, strict=True)
+        ]
+        bound = lower_bound(cost, rows, np.append(1.0, lower), np.append(1.0, upper))
         if bound == -math.inf:
             return Bound(None, reason=_NO_BOX)
-        if weight == 0:
-            return checking.from_ray(bound > 0)
-        return Bound(bound)
+        return Bound(bound) if weight else checking.from_ray(bound > 0)
 
 
-def _in_dual_cone(cones: Cones, duals: Floats) -> Floats:
-    """Nearby duals that lie in the cone beyond any doubt from rounding."""
-    if cones.kind == "nonnegative":
-        return np.maximum(duals, 0)
-    if cones.kind == "semidefinite":
-        return semidefinite(duals)
-    if cones.kind == "second-order":
-        norms = np.hypot.reduce(duals[:, 1:], axis=1, initial=0.0)
-        heads = np.maximum(duals[:, 0], norms * (1 + (duals.shape[1] + 2) * EPSILON))
-        return np.column_stack([heads, duals[:, 1:]])
-    return duals
+#: For each group of cones: its kind, its duals, and the matrix of its constraints.
+_Constraints = list[tuple[Kind, Floats, sparse.csr_array]]
+_INTO_DUAL_CONE: dict[Kind, Callable[[Floats], Floats]] = {
+    "zero": lambda dual: dual,
+    "nonnegative": lambda dual: np.maximum(dual, 0),
+    "second-order": duals.second_order,
+    "semidefinite": duals.semidefinite,
+}
 
 
-def _lower_bound(
-    program: ConeProgram, weight: float, duals: list[Floats], lower: Floats, upper: Floats
-) -> float:
-    residual, magnitude = weight * program.cost, weight * np.abs(program.cost)
-    terms, constants = np.ones(len(residual)), [np.array([weight * program.offset])]
-    for cones, dual in zip(program.cones, duals, strict=True):
-        residual = residual - dual.ravel() @ cones.matrix
-        magnitude = magnitude + np.abs(dual.ravel()) @ abs(cones.matrix)
-        terms += np.bincount(cones.matrix.indices, minlength=len(terms))
-        constants.append(-dual.ravel() * cones.constant)
-    doubt = EPSILON * (ROUNDINGS + terms) * magnitude
-    corners = [times(residual + sign * doubt, end) for sign in (1, -1) for end in (lower, upper)]
-    pieces = np.concatenate([*constants, np.min(corners, axis=0)])
-    if not np.isfinite(pieces).all():
-        return -math.inf
-    return math.fsum(pieces) - (ROUNDINGS + 4) * EPSILON * float(np.abs(pieces).sum())
+def _in_floating_point(cost: Floats, rows: _Constraints, lower: Floats, upper: Floats) -> float:
+    terms = (duals.Rows(_INTO_DUAL_CONE[kind](dual).ravel(), matrix) for kind, dual, matrix in rows)
+    return duals.sum_below(duals.residual(cost, terms, ROUNDINGS).least(lower, upper))
+
+
+@balls.precise
+def _in_ball_arithmetic(cost: Floats, rows: _Constraints, lower: Floats, upper: Floats) -> float:
+    residual = balls.around(cost, ROUNDINGS)
+    for kind, dual, matrix in rows:
+        if kind == "semidefinite":
+            inside = gram.nearest_semidefinite((dual + dual.mT) / 2)
+        else:
+            inside = balls.balls(np.maximum(dual, 0) if kind == "nonnegative" else dual)
+        for row in inside if kind == "second-order" else ():
+            norm = sum((entry * entry for entry in row[1:]), arb(0)).upper().sqrt().upper()
+            row[0] = max(row[0], norm)
+        entries = matrix.tocoo()
+        terms = inside.ravel()[entries.row] * balls.around(entries.data, ROUNDINGS)
+        np.subtract.at(residual, entries.col, terms)
+    total = arb(0)
+    for entry, low, high in zip(map(arb, residual), lower, upper, strict=True):
+        ends = [low] if entry >= 0 else [high] if entry <= 0 else [low, high]
+        if entry == 0:
+            continue
+        if not np.isfinite(ends).all():
+            return -math.inf
+        total += min((entry * end).lower() for end in ends)
+    return math.nextafter(float(total.lower()), -math.inf)

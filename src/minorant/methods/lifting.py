@@ -2,6 +2,7 @@
 
 Every point x of the form gives a point y = (monomials at x) with the same objective, so the
 lifted problem is a relaxation. It stays one under any constraint that all such y satisfy.
+Where a coefficient is known only to within a radius, its row gets a variable for the error.
 """
 
 from collections.abc import Iterable, Sequence
@@ -28,6 +29,16 @@ class Lifting:
 
     `objective` and `constraints` are the form's own, and the range of each monomial on a box
     around the feasible set. `point` holds the form's unknowns.
+
+    Args:
+        form: The polynomial problem.
+        extra: Further monomials to lift, each as the indices of its factors.
+
+    Example:
+        >>> from minorant.extend import Lifting, PolynomialForm
+        >>> from minorant.forms.polynomial import from_dictionaries
+        >>> Lifting(PolynomialForm.of(from_dictionaries(2, [{(0, 1): 1.0}]))).monomials
+        [(), (0,), (1,), (0, 1)]
     """
 
     def __init__(self, form: PolynomialForm, extra: Iterable[Sequence[int]] = ()) -> None:
@@ -38,11 +49,12 @@ class Lifting:
         wanted.update(singles, *map(_monomials, form.polynomials()))
         closed = {monomial[:end] for monomial in wanted for end in range(1, len(monomial) + 1)}
         self.monomials: list[Monomial] = [(), *sorted(closed, key=lambda m: (len(m), m))]
-        self._places = {monomial: place for place, monomial in enumerate(self.monomials)}
+        self._positions = {monomial: k for k, monomial in enumerate(self.monomials)}
         lower, upper = enclose(form)
         empty = bool((lower > upper).any())
         if empty:
             lower = upper = np.zeros(form.size)
+        self._sizes = np.maximum(-lower, upper)
         self._lower, self._upper = _ranges(self.monomials, lower, upper)
         # The constant is a variable too, so that a form without unknowns needs no special case.
         self._y = y = cp.Variable(len(self.monomials), name="monomials")
@@ -68,19 +80,33 @@ class Lifting:
 
     def ranges(self, monomials: Iterable[Sequence[int]]) -> tuple[Floats, Floats]:
         """Lower and upper limits, perhaps infinite, on these monomials at every feasible point."""
-        places = self._indices(monomials)
-        return self._lower[places], self._upper[places]
+        positions = self._indices(monomials)
+        return self._lower[positions], self._upper[positions]
 
     def linear(self, polynomials: Polynomials) -> "cvxpy.Expression":
         """The vector of these polynomials, with each monomial replaced by its variable."""
         matrix = polynomials.coefficients
         columns = self._indices(_monomials(polynomials))[matrix.indices]
         shape = len(polynomials), self._y.size
-        return sparse.csr_array((matrix.data, columns, matrix.indptr), shape) @ self._y
+        image = sparse.csr_array((matrix.data, columns, matrix.indptr), shape) @ self._y
+        return image + self._errors(polynomials) if polynomials.errors.coefficients.nnz else image
+
+    def _errors(self, polynomials: Polynomials) -> "cvxpy.Expression":
+        """A vector that can take the value of each row's error, at any point of the box."""
+        import cvxpy as cp
+
+        radii, errors = polynomials.errors, polynomials.uncertainty(self._sizes)
+        rows = np.flatnonzero(np.diff(radii.coefficients.indptr))
+        # An error without limits is still tiny in practice, and so is its coefficient here.
+        limited = np.isfinite(errors[rows])
+        sizes = np.where(limited, errors[rows], radii.coefficients.sum(axis=1)[rows])
+        limits = np.where(limited, 1.0, np.inf)
+        spread = sparse.csr_array((sizes, (rows, np.arange(len(rows)))), (len(radii), len(rows)))
+        return spread @ cp.Variable(len(rows), bounds=[-limits, limits], name="errors")
 
     def _indices(self, monomials: Iterable[Sequence[int]]) -> Integers:
         try:
-            return np.array([self._places[tuple(sorted(m))] for m in monomials], dtype=np.int64)
+            return np.array([self._positions[tuple(sorted(m))] for m in monomials], dtype=np.int64)
         except KeyError as error:
             raise InputError(
                 f"the monomial {error} was not lifted", "Pass it to Lifting among the extra ones."

@@ -2,6 +2,9 @@
 
 A structure supplies its Newton system and keeps the iterate. "Primal" is the relaxation, which
 is minimized; "dual" is the certificate, whose objective approaches the optimum from below.
+
+Source: S. Mehrotra, On the implementation of a primal-dual interior point method, SIAM J. Optim. 2
+(1992), doi:10.1137/0802028.
 """
 
 import math
@@ -64,7 +67,7 @@ class NewtonSystem(Protocol[Direction]):
     def direction(self, target: float, predictor: Direction | None) -> Direction:
         """The step towards complementarity `target`, corrected by the predictor's product."""
 
-    def room(self, direction: Direction) -> tuple[float, float]:
+    def max_step_lengths(self, direction: Direction) -> tuple[float, float]:
         """The primal and dual lengths to the cone's boundary; any above 1.2 may be cut to it."""
 
     def complementarity(self, direction: Direction, primal: float, dual: float) -> float:
@@ -88,6 +91,7 @@ def iterate(
     limit: int = 150,
 ) -> Termination:
     """Run until `tolerance` is met. `observe` sees each iterate, to keep it or to end the run."""
+    max_step_lengths = getattr(system, "max_step_lengths", None) or system.room  # type: ignore
     best, least_mu, idle, length = math.inf, math.inf, 0, 0.0
     for iteration in range(limit + 1):
         state = system.state()
@@ -106,7 +110,7 @@ def iterate(
         if iteration == limit or idle >= _patience(state, best) or not system.factor():
             break
         predictor = system.direction(0.0, None)
-        lengths = [min(1.0, room) for room in system.room(predictor)]
+        lengths = [min(1.0, most) for most in max_step_lengths(predictor)]
         ratio = min(1.0, max(system.complementarity(predictor, *lengths), 0.0) / state.mu)
         # After a short step the iterate is badly centred, so centre more and stay further inside.
         centring = max(ratio**2 if min(lengths) > 0.1 else ratio, 0.02)
@@ -114,7 +118,7 @@ def iterate(
         centring = max(centring, min(0.5, 0.3 * lag / state.mu))
         corrector = system.direction(centring * state.mu, predictor)
         fraction = 0.8 + 0.19 * min(length, *lengths)
-        primal, dual = (min(1.0, fraction * room) for room in system.room(corrector))
+        primal, dual = (min(1.0, fraction * most) for most in max_step_lengths(corrector))
         length = min(primal, dual)
         if not max(primal, dual) > 1e-8:
             break

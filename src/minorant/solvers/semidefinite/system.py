@@ -165,7 +165,7 @@ class BlockSystem:
                 break
         return total, float(np.abs(left).sum()) / 10
 
-    def room(self, direction: Direction) -> tuple[float, float]:
+    def max_step_lengths(self, direction: Direction) -> tuple[float, float]:
         precision = 0.02 if direction.predicting else 0.004
 
         def run(part: int) -> list[float]:
