@@ -35,10 +35,10 @@ class Polygon(Domain):
         return f"polygon([{', '.join(f'({x}, {y})' for x, y in self.vertices)}])"
 
 
-def simple_outline(points: Floats, places: Sequence[Location] | None = None) -> Floats:
+def simple_outline(points: Floats, locations: Sequence[Location] | None = None) -> Floats:
     """The points of a closed outline without repeats and counterclockwise, or a refusal.
 
-    `places` says where each point was written, if that is known.
+    `locations` says where each point was written, if that is known.
     """
     if not (np.abs(points) < 1e150).all():
         raise InputError("the outline has a point that is too far away", "Rescale it.")
@@ -54,22 +54,33 @@ def simple_outline(points: Floats, places: Sequence[Location] | None = None) -> 
     shape = shapely.Polygon(unit)
     if not shape.is_valid:
         found = re.search(r"\[(\S+) (\S+)\]", shapely.is_valid_reason(shape))
-        place = np.array(found.groups(), dtype=float) if found else unit[0]
-        nearest = kept[np.argmin(np.abs(unit - place).sum(axis=1))]
-        x, y = points[0] + size * place
+        crossing = np.array(found.groups(), dtype=float) if found else unit[0]
+        nearest = kept[np.argmin(np.abs(unit - crossing).sum(axis=1))]
+        x, y = points[0] + size * crossing
         x, y = (0.0 if abs(number) < 1e-12 * size else number for number in (x, y))
         raise InputError(
             f"the outline crosses or touches itself at ({x:.6g}, {y:.6g}), "
             f"near point {nearest + 1}",
             "List the points in order, once around.",
-            places[nearest] if places else None,
+            locations[nearest] if locations else None,
         )
     return points if shape.exterior.is_ccw else np.roll(points[::-1], 1, axis=0)
 
 
 @word
 def polygon(vertices: Any) -> Polygon:
-    """The polygon through a list of points (x, y), in either orientation."""
+    """The polygon through a list of points. It serves as a domain and as a curve.
+
+    Args:
+        vertices: Pairs (x, y), once around in either direction. The edges may not cross.
+
+    Returns:
+        The region inside the polygon.
+
+    Example:
+        >>> print(mn.area(mn.polygon([(0, 0), (4, 0), (0, 3)])))
+        6
+    """
     exact = tuple(
         (constant(x, "a vertex"), constant(y, "a vertex"))
         for x, y in pairs(vertices, "the polygon")

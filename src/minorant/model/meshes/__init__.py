@@ -1,0 +1,1 @@
+"""Meshes from files: their simplices and their named groups."""
