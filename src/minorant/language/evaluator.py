@@ -3,11 +3,11 @@
 import inspect
 import itertools
 from collections import ChainMap
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 import sympy
 from lark import Token, Tree
@@ -16,10 +16,16 @@ from minorant.core import limits
 from minorant.core import registry as methods
 from minorant.core.errors import InputError, Location, TooLarge, brief, did_you_mean
 from minorant.language import sizes
-from minorant.language.syntax import Source
-from minorant.model import boundary, functions
-from minorant.model.domains import Coordinate, Domain
-from minorant.model.expressions import Vector, operand, scalar
+from minorant.language.syntax import UNBOUNDED, Source
+from minorant.model import boundary, calculus, functions
+from minorant.model.arrays import Array
+from minorant.model.constraints import relations
+from minorant.model.domains import Domain
+from minorant.model.expressions import Element, Vector, checked_power, entry_of, operand, scalar
+from minorant.model.functionals import depends_on_position
+from minorant.model.indexed import Entry, Index
+from minorant.model.particles import Particles
+from minorant.model.sums import checked_index, index
 from minorant.model.unknowns import Field
 from minorant.model.vocabulary import words
 
@@ -29,6 +35,9 @@ _RELATIONS = {"==": sympy.Eq, "=": sympy.Eq, "<": sympy.Lt, ">": sympy.Gt}
 _RELATIONS |= {"<=": sympy.Le, "≤": sympy.Le, ">=": sympy.Ge, "≥": sympy.Ge}
 _SUPERSCRIPTS = str.maketrans("⁻⁰¹²³⁴⁵⁶⁷⁸⁹", "-0123456789")
 _ALIASES = {"ln": "log", "int": "integral", "e": "exp", "lap": "laplacian", "d": "diff"}
+_ALIASES |= {"tr": "trace", "prod": "product", "real": "re", "imag": "im", "eye": "identity"}
+_ALIASES |= {"arcsin": "asin", "arccos": "acos", "arctan": "atan", "rot": "curl", "T": "transpose"}
+_INFINITIES = ("inf", "infinity", "infty", "oo")
 
 
 @dataclass(frozen=True)
@@ -51,6 +60,8 @@ class Evaluator:
         self._resolve = resolve
         self._sizes = sizes.Sizes()
         self._steps = self._depth = 0
+        #: Where entries such as u[i + 1] last stood. A sum checks them once it has bound i.
+        self._entries: dict[str, Location] = {}
 
     @contextmanager
     def at(self, node: Tree | Token) -> Iterator[None]:
@@ -58,8 +69,13 @@ class Evaluator:
         try:
             yield
         except InputError as error:
-            error.location = error.location or self.source.place(node)
+            self._blame(error, node)
             raise
+
+    def _blame(self, error: InputError, node: Tree | Token) -> None:
+        if error.location is None and isinstance(error.about, Entry | Element):
+            error.location = self._entries.get(_spelling(error.about))
+        error.location = error.location or self.source.place(node)
 
     def remember(self, value: object, node: Tree | Token) -> None:
         if value not in self.places:
@@ -79,7 +95,7 @@ class Evaluator:
             )
             self._sizes.check(result)
         except InputError as error:
-            error.location = error.location or self.source.place(node)
+            self._blame(error, node)
             raise
         finally:
             self._depth -= 1
@@ -129,6 +145,8 @@ class Evaluator:
 
     def _lookup(self, scope: Scope, name: Token) -> Any:
         found = scope.get(name, words().get(name))
+        if found is None and name.lower() in _INFINITIES:
+            raise InputError("infinity is not a number here", UNBOUNDED)
         if found is None:
             hint = did_you_mean(_ALIASES.get(name, name), [*words(), *scope])
             raise InputError(
@@ -181,44 +199,54 @@ class Evaluator:
         result = self._operand(scope, first)
         for symbol, node in zip(rest[::2], rest[1::2], strict=True):
             factor = self._operand(scope, node)
-            result = result * (factor if symbol == "*" else 1 / scalar(factor, "a divisor"))
+            result *= factor if symbol == "*" else 1 / scalar(factor, "a divisor", real=False)
             self._sizes.check(result)
         return result
 
-    def _power(self, scope: Scope, base: Tree, exponent: Tree) -> sympy.Expr:
-        return sizes.power(
-            scalar(self.value(base, scope), "the base of a power"),
-            scalar(self.value(exponent, scope), "an exponent"),
-        )
+    def _power(self, scope: Scope, base: Tree, exponent: Tree) -> Any:
+        return _raised(self.value(base, scope), self.value(exponent, scope))
 
-    def _superscript(self, scope: Scope, base: Tree, digits: Token) -> sympy.Expr:
-        exponent = sizes.number(digits.translate(_SUPERSCRIPTS))
-        return sizes.power(scalar(self.value(base, scope), "the base of a power"), exponent)
+    def _superscript(self, scope: Scope, base: Tree, digits: Token) -> Any:
+        return _raised(self.value(base, scope), sizes.number(digits.translate(_SUPERSCRIPTS)))
 
-    def _primed(self, scope: Scope, node: Tree, primes: Token) -> sympy.Expr:
-        function = scalar(self.value(node, scope))
-        coordinates = function.atoms(Coordinate)
+    def _primed(self, scope: Scope, node: Tree, primes: Token) -> Any:
+        function = self._operand(scope, node)
+        coordinates = calculus.coordinates_in(function)
         if len(coordinates) != 1 or next(iter(coordinates)).domain.dimension != 1:
-            raise InputError(
-                "a prime needs a function on a one-dimensional domain", "Write diff(u, x)."
-            )
-        return functions.diff(function, coordinates.pop(), len(primes))
+            remedy = "Write diff(u, x), or transpose(A) for a matrix."
+            raise InputError("a prime needs a function on a one-dimensional domain", remedy)
+        return calculus.diff(function, coordinates.pop(), len(primes))
 
-    def _point_value(self, scope: Scope, node: Tree, position: Tree) -> Any:
-        return _applied(self.value(node, scope), [self.value(position, scope)])
+    def _entry(self, scope: Scope, node: Tree, *indices: Tree) -> Any:
+        if isinstance(whole := self.value(node, scope), Particles):
+            raise InputError(
+                "particles appear only in interaction(p, W)",
+                f'For single coordinates, declare "variable {whole.name}[1..N, 1..3]" instead.',
+            )
+        found = entry_of(whole, map(checked_index, self._tuple(scope, *indices)))
+        for entry in _open_entries(found):
+            self._entries[_spelling(entry)] = self.source.place(node)
+        return found
+
+    def _point_value(self, scope: Scope, node: Tree, *position: Tree) -> Any:
+        if not _has_field(function := self.value(node, scope)):
+            raise InputError(f"{brief(function)} is not a function", "Write a product with *.")
+        return _applied(function, self._tuple(scope, *position))
 
     def _relation(self, scope: Scope, *parts: Any) -> Any:
         if len(parts) == 1:
             return self.value(parts[0], scope)
-        links = self.links(scope, *parts)
+        links = self.links(scope, parts)
         return sympy.And(*links, evaluate=False) if len(links) != 1 else links[0]
 
-    def links(self, scope: Scope, *parts: Any) -> list[Any]:
+    def links(
+        self, scope: Scope, parts: Any, compare: Callable[..., list[Any]] = relations
+    ) -> list[Any]:
         """The scalar relations in a chain such as `0 <= [a, b] <= 1`, in their written order."""
         sides = [self._operand(scope, node) for node in parts[::2]]
         links = []
         for (left, right), symbol in zip(itertools.pairwise(sides), parts[1::2], strict=True):
-            links += [_RELATIONS[symbol](a, b, evaluate=False) for a, b in _entrywise(left, right)]
+            links += compare(_RELATIONS[symbol], left, right)
         return links
 
     def _all_of(self, scope: Scope, *parts: Tree) -> Any:
@@ -236,21 +264,34 @@ class Evaluator:
                 raise InputError(f"wrong arguments for {name}", f"Write {name}({wanted}).")
             bound = dict(zip(function.parameters, arguments, strict=True))
             return self.value(function.body, function.scope.new_child(bound))
-        if isinstance(function, Field) and not options:
+        if _has_field(function) and not options:
             return _applied(function, arguments)
         if not inspect.isfunction(function):
-            raise InputError(f'"{name}" is not a function', f"For a product, write {name}*(...).")
+            remedy = f"For an entry, write {name}[...]." if isinstance(function, Vector) else ""
+            raise InputError(
+                f'"{name}" is not a function', remedy or f"For a product, write {name}*(...)."
+            )
         _check_call(name, function, arguments, options)
         return function(*arguments, **options)
 
-    def _arguments(self, scope: Scope, nodes: Any) -> tuple[list[Any], dict[str, Any]]:
-        # `s in interval(a, b)` binds s in the other arguments, also the earlier ones.
-        bound = {}
-        for binder in (node for node in nodes if node.data == "binder"):
-            name, domain = binder.children
+    def bound(self, binders: Iterable[Tree], scope: Scope) -> tuple[Scope, dict[str, Any]]:
+        """The scope within `i in 1..N` or `s in interval(a, b)`, and the names that these bind."""
+        names: dict[str, Any] = {}
+        scope = scope.new_child(names)
+        for binder in binders:
+            name, over = cast(list[Any], binder.children)
             with self.at(binder):
-                (bound[str(name)],) = self.domain(domain, [name], scope).coordinates
-        scope = scope.new_child(bound) if bound else scope
+                if name in names:
+                    raise InputError(f"{name} is given two ranges", "Rename one.")
+                if over.data == "range":
+                    names[str(name)] = index(str(name), *self._tuple(scope, *over.children))
+                else:
+                    (names[str(name)],) = self.domain(over, [name], scope).coordinates
+        return scope, names
+
+    def _arguments(self, scope: Scope, nodes: Any) -> tuple[list[Any], dict[str, Any]]:
+        # A binder counts in the other arguments, also the earlier ones.
+        scope, bound = self.bound((node for node in nodes if node.data == "binder"), scope)
         arguments, options = [], {}
         for node in nodes:
             if node.data == "binder":
@@ -270,11 +311,42 @@ class Evaluator:
         return found.named(*map(str, names))
 
 
-def _applied(function: Any, arguments: list[Any]) -> Any:
+def _raised(base: Any, exponent: Any) -> Any:
+    if isinstance(base, Vector):
+        return base**exponent
+    return checked_power(
+        scalar(base, "the base of a power", real=False), scalar(exponent, "an exponent", real=False)
+    )
+
+
+def _open_entries(value: Any) -> Iterator[Entry | Element]:
+    """The entries, at indices not yet known, that `value` is made of."""
+    if isinstance(value, Array):
+        yield from _open_entries(value.entry(value.first))
+    elif isinstance(value, Vector):
+        for entry in value:
+            yield from _open_entries(entry)
+    elif isinstance(value, sympy.Expr):
+        yield from value.atoms(Entry, Element)
+
+
+def _spelling(entry: Entry | Element) -> str:
+    """What identifies an entry whether or not its indices are bound."""
+    return str(entry) if isinstance(entry, Entry) else f"{len(entry.args[0])} {entry.position}"
+
+
+def _has_field(value: Any) -> bool:
+    if isinstance(value, Vector) and not isinstance(value, Array):
+        return any(map(_has_field, value))
+    return isinstance(value, sympy.Expr) and depends_on_position(value) and value.has(Field)
+
+
+def _applied(function: Any, arguments: Sequence[Any]) -> Any:
     """`u(x)`, which is u itself, or a value at a point such as `u(1/2)`."""
-    if tuple(arguments) == functions.coordinates_of(function):
+    if tuple(arguments) == calculus.coordinates_of(function):
         return function
-    if not arguments or not all(getattr(a, "is_number", False) for a in arguments):
+    fixed = (isinstance(a, sympy.Expr) and (a.is_number or a.has(Index)) for a in arguments)
+    if not arguments or not all(fixed):
         raise InputError(
             "a field can be taken at its own coordinates or at a fixed point, but nowhere else",
             "Give a number, as in u(1/2). For a product, write u*(...).",
@@ -283,18 +355,6 @@ def _applied(function: Any, arguments: list[Any]) -> Any:
     if len(arguments) > 1:
         raise InputError("a point of an interval has one coordinate", "Write u(1/2).")
     return value
-
-
-def _entrywise(left: Any, right: Any) -> list[tuple[sympy.Expr, sympy.Expr]]:
-    """The scalar comparisons in one. A scalar is compared with every entry of a vector."""
-    if isinstance(left, Vector):
-        both = left.beside(right if isinstance(right, Vector) else [right] * len(left))
-        return [(scalar(a), scalar(b)) for a, b in both]
-    return (
-        [(a, b) for b, a in _entrywise(right, left)]
-        if isinstance(right, Vector)
-        else [(left, right)]
-    )
 
 
 def _check_call(

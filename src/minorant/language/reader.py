@@ -1,8 +1,9 @@
 """Statements to a declaration."""
 
 import dataclasses
+import itertools
 from collections import ChainMap
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
@@ -12,16 +13,18 @@ from lark import Token, Tree
 from minorant.core import limits
 from minorant.core.errors import InputError, Location, TooLarge, did_you_mean
 from minorant.core.registry import Method, Stage
-from minorant.language.evaluator import Abbreviation, Evaluator
+from minorant.language.evaluator import Abbreviation, Evaluator, Scope
 from minorant.language.syntax import KEYWORDS, Source
-from minorant.model import unknowns
-from minorant.model.constraints import Constraint, Fix, all_of, constraints_of, fix
+from minorant.model import arrays, unknowns
+from minorant.model.constraints import Constraint, Fix, constraints_of, fix, relations
 from minorant.model.declaration import Declaration, Sense
 from minorant.model.domains import Domain
-from minorant.model.expressions import constant, scalar
+from minorant.model.expressions import Vector, constant, scalar
+from minorant.model.families import compared, for_all
 from minorant.model.origin import Origin, pointing_into
 from minorant.model.particles import particles
 from minorant.model.starts import starts_of
+from minorant.model.sums import checked_index
 from minorant.model.vocabulary import words
 
 D = TypeVar("D", bound=Declaration)
@@ -73,6 +76,7 @@ class _Reader:
         self.constraints: list[Constraint] = []
         self.boundary: list[Fix] = []
         self.methods: list[Method] = []
+        self.entries = 0  # of all arrays together
         self.starts: dict[str, sympy.Expr] = {}
 
     def read(self, kind: type[D]) -> D:
@@ -135,8 +139,10 @@ class _Reader:
         self._once(f'"{name}"', name)
         self.evaluator.scope[str(name)] = value
 
-    def _declare_symbol(self, name: Token, symbol: sympy.Expr) -> None:
+    def _declare_symbol(self, name: Token, symbol: Any) -> None:
         self._declare(name, symbol)
+        while isinstance(symbol, Vector):  # any member brings its whole group into the problem
+            symbol = symbol[symbol.first]
         self.symbols.append(symbol)
         self.evaluator.remember(symbol, name)
 
@@ -171,28 +177,74 @@ class _Reader:
         for name, symbol in zip(coordinates.children, self.domain.coordinates, strict=True):
             self._declare_symbol(name, symbol)
 
-    def _unknowns(self, _: Tree, keyword: Token, *names: Token) -> None:
+    def _unknowns(self, _: Tree, keyword: Token, *parts: Any) -> None:
+        *names, within = parts
         kind = keyword.lower()
         if kind != "variable" and self.domain is None:
             raise InputError(
                 f"a {kind} needs a domain", 'Put a line such as "domain x in interval(0, 1)" above.'
             )
-        on = () if kind == "variable" else (self.domain,)
-        for name in names:
-            self._declare_symbol(name, getattr(unknowns, kind)(str(name), *on))
+        with self.evaluator.at(within or keyword):
+            options = self._values(kind, within)
+        for declared in names:
+            name, *extents = declared.children
+            with self.evaluator.at(declared):
+                axes = list(map(self._range, extents))
+                if kind == "variable":
+                    unknown = arrays.variable(str(name), *axes, **options)
+                elif kind == "field":
+                    unknown = arrays.field(str(name), cast(Domain, self.domain), *axes, **options)
+                elif axes:
+                    raise InputError("measures form no arrays", "Name each, as in measure rho, mu.")
+                else:
+                    unknown = unknowns.measure(str(name), cast(Domain, self.domain))
+                self._count(unknown)
+                self._declare_symbol(name, unknown)
 
-    def _particles(self, _: Tree, *parts: Any) -> None:
+    def _values(self, kind: str, within: Any) -> dict[str, Any]:
+        """What follows `in` in the declaration of unknowns."""
+        if within is None:
+            return {}
+        if isinstance(within, Token) and within.lower() == "complex" and kind != "measure":
+            return {"complex": True}
+        if isinstance(within, Token) or kind != "variable":
+            raise InputError(
+                f"a {kind} cannot take its values in this set",
+                'Variables and fields may be "in complex", and variables in a set such as {-1, 1}. '
+                'Put limits after "subject to".',
+            )
+        each = (
+            self._range(item) if item.data == "range" else [self.evaluator.value(item)]
+            for item in within.children
+        )
+        return {"values": list(itertools.islice(itertools.chain(*each), limits.FINITE_VALUES + 1))}
+
+    def _range(self, node: Any) -> range:
+        with self.evaluator.at(node):
+            ends = map(self.evaluator.value, node.children)
+            first, last = (int(checked_index(end, "the end of a range")) for end in ends)
+        return range(first, last + 1)
+
+    def _count(self, unknown: Any) -> None:
+        self.entries += unknown.group.size if isinstance(unknown, arrays.Array) else 0
+        if self.entries > limits.ARRAY_ENTRIES:
+            raise TooLarge(
+                f"the arrays have more entries than the limit of {limits.ARRAY_ENTRIES:,}",
+                "Shorten their ranges.",
+            )
+
+    def _particles(self, _: Tree, *names: Any) -> None:
         if self.domain is None:
             raise InputError(
                 "particles need a domain",
                 'Put a line such as "domain (x, y, z) in sphere(1)" above.',
             )
-        for name, extent in zip(parts[::2], parts[1::2], strict=True):
-            with self.evaluator.at(extent):
-                first, last = map(self.evaluator.value, extent.children)
-                if first != 1:
+        for declared in names:
+            name, *extents = declared.children
+            with self.evaluator.at(declared):
+                if len(extents) != 1 or (numbers := self._range(extents[0])).start != 1:
                     raise InputError("particles are numbered from 1", f"Write {name}[1..N].")
-                self._declare_symbol(name, particles(str(name), last, self.domain))
+                self._declare_symbol(name, particles(str(name), numbers.stop - 1, self.domain))
 
     def _chain(self, _: Tree, name: Token, spacing: Tree) -> None:
         with self.evaluator.at(spacing):
@@ -209,26 +261,43 @@ class _Reader:
         with self.evaluator.at(node):
             self.objective = sense, scalar(self.evaluator.value(node), "the objective")
 
-    def _subject(self, _: Tree, *relations: Tree) -> None:
-        for node in relations:
+    def _families(self, items: Any) -> Iterator[tuple[Any, Scope, list[Any]]]:
+        """Each item of a statement, with the scope and the indices that its `for` gives it."""
+        grouped: list[list[Tree]] = []
+        for item in items:
+            if item.data != "binder":
+                grouped.append([child for child in item.children if child is not None])
+            elif len(grouped[-1]) > 1:
+                grouped[-1].append(item)
+            else:
+                remedy = 'Write "for" before the first range, as in u[i] >= 0 for i in 1..N.'
+                raise InputError("this range belongs to nothing", remedy, self.source.place(item))
+        for node, *binders in grouped:
+            scope, indices = self.evaluator.bound(binders, self.evaluator.scope)
+            yield node, scope, list(indices.values())
+
+    def _subject(self, _: Tree, *items: Tree) -> None:
+        for node, scope, indices in self._families(items):
             with self.evaluator.at(node):
-                for constraint in self._required(node):
-                    self.constraints.append(constraint)
-                    for thing in (constraint, *constraint.entries):
-                        self.evaluator.remember(thing, node)
+                if len(node.children) == 1:
+                    required = self.evaluator.value(node, scope)
+                else:
+                    compare = relations if indices else compared
+                    required = self.evaluator.links(scope, node.children, compare)
+                found = for_all(required, *indices) if indices else constraints_of(required)
+            self.constraints += found
+            for constraint in found:
+                for thing in (constraint, *constraint.entries):
+                    self.evaluator.remember(thing, node)
 
-    def _required(self, relation: Tree) -> list[Constraint]:
-        if len(relation.children) == 1:
-            return constraints_of(self.evaluator.value(relation))
-        return all_of(self.evaluator.links(self.evaluator.scope, *relation.children))
-
-    def _starts(self, _: Tree, *guesses: Any) -> None:
-        for node in guesses:
+    def _starts(self, _: Tree, *items: Tree) -> None:
+        for node, scope, indices in self._families(items):
             target, symbol, value = node.children
             with self.evaluator.at(node):
                 if symbol not in ("=", "=="):
                     raise InputError("a start is an equation", 'Write "=" here.')
-                found = starts_of(self.evaluator.value(target), self.evaluator.value(value))
+                sides = (self.evaluator.value(side, scope) for side in (target, value))
+                found = starts_of(next(sides), next(sides), indices)
             for name in found:
                 self._once(f"the start of {name}", node)
             self.starts |= found

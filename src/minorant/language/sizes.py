@@ -6,34 +6,18 @@ from typing import Any
 import sympy
 
 from minorant.core import limits
-from minorant.core.errors import InputError, TooLarge, brief
-from minorant.model.expressions import Vector
-
-_TOO_LARGE = f"Rescale the problem: the limit is {limits.MAGNITUDE:g}, and 6,000 exact digits."
+from minorant.core.errors import TooLarge, brief
+from minorant.model.arrays import Array
+from minorant.model.expressions import TOO_LARGE, Vector, bits, not_a_number
 
 
 def number(text: str) -> sympy.Rational:
     """A decimal literal as an exact rational."""
     digits, _, exponent = text.lower().partition("e")
     if len(digits) > 1000 or len(exponent) > 5 or abs(int(exponent or 0)) > 1000:
-        raise TooLarge(f"the number {brief(text)} is too large or too long", _TOO_LARGE)
+        raise TooLarge(f"the number {brief(text)} is too large or too long", TOO_LARGE)
     whole, _, fraction = digits.partition(".")
     return int(whole + fraction) * sympy.Integer(10) ** (int(exponent or 0) - len(fraction))
-
-
-def power(base: sympy.Expr, exponent: sympy.Expr) -> sympy.Expr:
-    """SymPy raises numeric factors to a power at once, so estimate their size first."""
-    bits = max((_bits(n) for n in base.atoms(sympy.Rational)), default=1)
-    reach = max((abs(n) for n in exponent.atoms(sympy.Rational)), default=0)
-    if exponent.is_number:
-        reach = max(reach, abs(exponent))
-    if bits * reach > limits.NUMBER_BITS:
-        raise TooLarge("this power is too large", _TOO_LARGE)
-    return base**exponent
-
-
-def _bits(rational: sympy.Rational) -> int:
-    return max(rational.p.bit_length(), rational.q.bit_length())
 
 
 class Sizes:
@@ -48,6 +32,8 @@ class Sizes:
 
     def _measure(self, node: Any) -> tuple[int, int]:
         """The number of nodes, and the depth."""
+        if isinstance(node, Array):
+            return 1, 1
         if (known := self._seen.get(node)) is not None:
             return known
         parts = node if isinstance(node, Vector | tuple) else getattr(node, "args", ())
@@ -66,18 +52,15 @@ class Sizes:
 
 
 def _check_number(value: sympy.Expr, size: int) -> None:
-    if (value.is_Rational and _bits(value) > limits.NUMBER_BITS) or size > limits.CONSTANT_NODES:
-        raise TooLarge("this number is too large or too long", _TOO_LARGE)
+    if (value.is_Rational and bits(value) > limits.NUMBER_BITS) or size > limits.CONSTANT_NODES:
+        raise TooLarge("this number is too large or too long", TOO_LARGE)
     try:
-        approximate = float(value)
+        approximate = abs(complex(value)) if value.has(sympy.I) else float(value)
     except TypeError:
         approximate = math.nan
     except OverflowError:
         approximate = math.inf
     if math.isnan(approximate):
-        raise InputError(
-            "this is not a finite real number",
-            "Look for a division by zero, or a root or logarithm of a negative number.",
-        )
+        raise not_a_number()
     if abs(approximate) > limits.MAGNITUDE:
-        raise TooLarge("this number is too large", _TOO_LARGE)
+        raise TooLarge("this number is too large", TOO_LARGE)

@@ -28,7 +28,7 @@ _PASTED = str.maketrans(
     | dict.fromkeys("′’", "'")
     | {"ˆ": "^", "÷": "/", "µ": "μ"}
 )
-_CLOSES = {"(": ")", "[": "]"}
+_CLOSES = {"(": ")", "[": "]", "{": "}"}
 
 
 class Source:
@@ -80,18 +80,24 @@ class Source:
             return InputError(f'"{token}" cannot start a statement', remedy, place)
         if "MULTIPLY" in expected and token.type in ("NAME", "NUMBER", "LPAR"):
             hint = did_you_mean(token, ["where"] if "_WHERE" in expected else [])
+            hint = "Write sum(term, i in 1..N)." if token == "for" and "RPAR" in expected else hint
             remedy = (
                 hint.strip() or "Write products with *, as in 2*x, and separate items by commas."
             )
             return InputError(f'an operator is missing before "{token}"', remedy, place)
-        remedy = "Compare with ==." if token == "=" else f"Expected {_wanted(expected)}."
+        remedy = _TOKEN_HINTS.get(token) or f"Expected {_wanted(expected)}."
         return InputError(f'unexpected "{token}"', remedy, place)
 
 
+#: What to do instead of writing infinity.
+UNBOUNDED = (
+    "Fields on unbounded domains and infinite sums are not supported. Use a large finite number, "
+    "as in interval(-20, 20), and check that a larger one changes little."
+)
 _CHARACTER_HINTS = {
     "|": "Write abs(t) or norm(v).",
-    "{": "Use round brackets.",
-    "}": "Use round brackets.",
+    "∞": UNBOUNDED,
+    ":": "Write a range as 1..N.",
     ";": "Put each statement on its own line.",
     '"': "Close the quotation marks on the same line.",
     "%": "Start a comment with #.",
@@ -103,12 +109,20 @@ _CHARACTER_HINTS = {
 }
 
 
+_TOKEN_HINTS = {
+    "=": "Compare with ==.",
+    "{": "Use round brackets. Braces only list the values of a variable.",
+    "}": "Use round brackets. Braces only list the values of a variable.",
+    "..": "A range stands in a declaration, as in u[1..N], or after an index, as in i in 1..N.",
+}
+
+
 def _wanted(expected: set[str]) -> str:
     if "NUMBER" in expected:
         return "an expression"
     names = {"NAME": "a name", "EQUALS": '"="', "COMMA": '","', "RPAR": '")"', "RSQB": '"]"'}
     names |= {f"_{word.upper()}": f'"{word}"' for word in ("to", "in", "with", "spacing")}
-    names |= {"LSQB": '"["', "_DOTS": '".."'}
+    names |= {"_DOTS": '".."', "RBRACE": '"}"'}
     names["_NEWLINE"] = "the end of the line"
     return " or ".join(text for kind, text in names.items() if kind in expected) or "an operator"
 
@@ -132,7 +146,7 @@ class _Brackets(PostLex):
                     if len(opened) > limits.NESTING:
                         cause = f"brackets nest deeper than the limit of {limits.NESTING}"
                         raise _BracketFault(token, TooLarge(cause, "Flatten the expression."))
-                elif token in (")", "]") and opened:
+                elif token in _CLOSES.values() and opened:
                     opened.pop()
                 if not (opened and token.type == "_NEWLINE"):
                     yield token

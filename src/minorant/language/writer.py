@@ -16,6 +16,8 @@ from minorant.model.chains import Wells
 from minorant.model.constraints import Constraint, Fix, Inequality
 from minorant.model.curves.curve import Curve
 from minorant.model.declaration import Declaration
+from minorant.model.groups import member_of
+from minorant.model.indexed import spelled
 from minorant.model.origin import Origin
 from minorant.model.particles import Particles
 from minorant.model.unknowns import Chain, Field, Measure, Variable
@@ -26,7 +28,6 @@ _REWRITES = {
     sympy.coth: lambda t: 1 / sympy.tanh(t),
     sympy.sech: lambda t: 1 / sympy.cosh(t),
     sympy.ceiling: lambda t: -sympy.floor(-t),
-    sympy.Mod: lambda a, b: a - b * sympy.floor(a / b),
     sympy.sign: lambda t: sympy.Piecewise((1, t > 0), (-1, t < 0), (0, True)),
     sympy.Heaviside: lambda t, tie=sympy.S.Half: sympy.Piecewise(
         (1, t > 0), (0, t < 0), (tie, True)
@@ -61,6 +62,7 @@ def written(problem: Declaration) -> Origin:
 
 def _parts(problem: Declaration) -> list[sympy.Basic]:
     parts = list(problem.expressions())
+    parts += [part for c in problem.constraints for each in c.ranges for part in each]
     for condition in problem.boundary:
         parts += [condition.where, *(part for pair in condition.values for part in pair)]
     return parts
@@ -103,15 +105,24 @@ def _text(problem: Declaration) -> str:
         lines.append(f"domain {names if domain.dimension == 1 else f'({names})'} in {domain}")
     for keyword, kind in (("variable", Variable), ("field", Field), ("measure", Measure)):
         own = (u for u in problem.unknowns if isinstance(u, kind) and not isinstance(u, Particles))
-        if names := ", ".join(unknown.name for unknown in own):
+        if names := ", ".join(unknown.name for unknown in own if member_of(unknown) is None):
             lines.append(f"{keyword} {names}")
+    for group, over in problem.groups.items():
+        within = "complex" if group.complex else ", ".join(map(write_expression, group.values))
+        within = f" in {{{within}}}" if group.values else within and f" in {within}"
+        lines.append(f"{'field' if over else 'variable'} {group.declaration()}{within}")
     lines += [
         f"particles {p.name}[1..{p.number}]" for p in problem.unknowns if isinstance(p, Particles)
     ]
     for chain in (unknown for unknown in problem.unknowns if isinstance(unknown, Chain)):
         lines.append(f"chain {chain.name} with spacing {write_expression(chain.spacing)}")
     lines.append(f"{problem.sense} {write_expression(problem.objective)}")
-    lines += [f"subject to {_relation(constraint)}" for constraint in problem.constraints]
+    for constraint in problem.stated_constraints():
+        family = (
+            constraint.ranges
+            and f" for {spelled(_rewritten(sympy.Tuple(*constraint.ranges)), _Printer())}"
+        )
+        lines.append(f"subject to {_relation(constraint)}{family or ''}")
     lines += [f"boundary {_condition(condition)}" for condition in problem.boundary]
     lines += [f"start {name} = {write_expression(e)}" for name, e in problem.starts.items()]
     lines += [f"{method.stage} {method}" for method in problem.methods]

@@ -7,11 +7,12 @@ from sympy.logic.boolalg import Boolean
 
 from minorant.core.errors import InputError, brief
 from minorant.model.domains import Box, Coordinate, Domain, Torus
-from minorant.model.expressions import Vector, constant, scalar
+from minorant.model.expressions import Vector, constant, linearly, scalar
 from minorant.model.functionals import Functional
 from minorant.model.functions import condition
+from minorant.model.indexed import Index, Repeated
 from minorant.model.symbols import Tagged
-from minorant.model.unknowns import checked_domain, unknowns_in
+from minorant.model.unknowns import Field, checked_domain, unknowns_in
 from minorant.model.vocabulary import word
 
 
@@ -28,6 +29,9 @@ class Normal(Tagged):
 
     def _sympystr(self, _printer: Any) -> str:
         return "normal" if self.domain.dimension == 1 else f"normal[{self.axis + 1}]"
+
+    def _latex(self, _printer: Any) -> str:
+        return "n" if self.domain.dimension == 1 else f"n_{self.axis + 1}"
 
 
 class BoundaryIntegral(Functional):
@@ -50,11 +54,21 @@ class BoundaryIntegral(Functional):
         shown = self.args[:1] if self.where is sympy.true else self.args
         return f"{self.spelling}({', '.join(map(printer.doprint, shown))})"
 
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        part = "" if self.where is sympy.true else rf",\ {printer._print(self.where)}"
+        integrand = self._operand(printer, self.integrand)
+        return self._typeset(rf"\int_{{\partial\Omega{part}}} {integrand}\, ds", exp)
+
 
 class PointValue(Functional):
     """The value of `operand`, a field or one of its derivatives, at `position` on an interval."""
 
     spelling = "at"
+
+    @classmethod
+    def eval(cls, operand: sympy.Expr, position: sympy.Expr) -> None:
+        for coordinate in operand.atoms(Coordinate):
+            _check_position(coordinate.domain, position)
 
     @property
     def operand(self) -> sympy.Expr:
@@ -64,11 +78,20 @@ class PointValue(Functional):
     def position(self) -> sympy.Expr:
         return self.args[1]
 
+    @property
+    def _primed(self) -> str:
+        if isinstance(self.operand, sympy.Derivative):
+            return self.operand.expr.name + "'" * int(self.operand.derivative_count)
+        return self.operand.name
+
     def _sympystr(self, printer: Any) -> str:
-        field, primes = self.operand, 0
-        if isinstance(field, sympy.Derivative):
-            field, primes = field.expr, int(field.derivative_count)
-        return field.name + "'" * primes + f"({printer.doprint(self.position)})"
+        if self._primed.endswith(")"):  # a part of a complex field
+            return f"at({self._primed}, {printer.doprint(self.position)})"
+        return f"{self._primed}({printer.doprint(self.position)})"
+
+    def _latex(self, printer: Any, exp: str | None = None) -> str:
+        operand, position = map(printer._print, self.args)
+        return self._typeset(rf"\left. {operand} \right|_{{{position}}}", exp)
 
 
 def _require_boundary(domain: Domain) -> None:
@@ -119,10 +142,14 @@ def boundary_integral(f: Any, where: Any = None) -> Any:
             f"the condition {brief(part)} depends on more than position",
             "Pick the part of the boundary by its coordinates, as in x == 1.",
         )
-    term = BoundaryIntegral(scalar(f, "the integrand"), part)
-    for coordinate in term.atoms(Coordinate):
-        _require_boundary(coordinate.domain)
-    return term
+
+    def over_part(integrand: sympy.Expr) -> BoundaryIntegral:
+        term = BoundaryIntegral(integrand, part)
+        for coordinate in term.atoms(Coordinate):
+            _require_boundary(coordinate.domain)
+        return term
+
+    return linearly(over_part, f, "the integrand")
 
 
 @word
@@ -143,20 +170,21 @@ def at(f: Any, position: Any) -> Any:
         >>> mn.at(u**2, 0.5)
         u(1/2)**2
     """
-    if isinstance(f, Vector):
-        return Vector(at(entry, position) for entry in f)
-    return _at(scalar(f), constant(position, "the position of a point value"))
+    place = scalar(position, "the position of a point value")
+    if not place.has(Index):  # or else it is checked when the sum is written out
+        place = constant(place, "the position of a point value")
+    return linearly(lambda real: _at(real, place), f, "the argument of at")
 
 
 def _at(node: sympy.Basic, position: sympy.Expr) -> sympy.Basic:
     if isinstance(node, Coordinate):
         _check_position(node.domain, position)
         return position
-    if isinstance(node, Functional) or not node.has(Coordinate):
+    if not node.has(Coordinate) or (
+        isinstance(node, Functional) and not isinstance(node, Repeated)
+    ):
         return node
-    field = node.expr if isinstance(node, sympy.Derivative) else node
-    if isinstance(field, sympy.core.function.AppliedUndef):
-        _check_position(field.args[0].domain, position)
+    if isinstance(node.expr if isinstance(node, sympy.Derivative) else node, Field):
         return PointValue(node, position)
     if isinstance(node, sympy.Derivative):
         raise InputError(
@@ -172,7 +200,7 @@ def _check_position(domain: Domain, position: sympy.Expr) -> None:
             "Use a weighted mean near the point instead, as in integral(exp(-100*x^2)*u).",
         )
     low, high = domain.sides[0]
-    if (position - low).is_negative or (high - position).is_negative:
+    if position.is_number and ((position - low).is_negative or (high - position).is_negative):
         raise InputError(
             f"the point {brief(position)} lies outside {domain}",
             f"Give a point from {low} to {high}.",

@@ -10,7 +10,8 @@ import sympy
 from sympy.logic.boolalg import Boolean
 
 from minorant.core.errors import InputError, brief
-from minorant.model.expressions import Vector, scalar, sequence
+from minorant.model.complex_parts import split
+from minorant.model.expressions import Vector, entrywise, operand, scalar, sequence
 from minorant.model.functionals import Functional, depends_on_position
 from minorant.model.functions import condition
 from minorant.model.jets import Jet, with_jets
@@ -25,17 +26,19 @@ class Constraint:
 
     `written` is the left side less the right side of the relation that it came from, on the first
     constraint of each scalar relation. `shift` is how many places later it was written than it is
-    listed: stored certificates fix the order of the links of a chain such as a <= b <= c.
+    listed: stored certificates fix the order of the links of a chain such as a <= b <= c. With
+    `ranges` it is a family, which holds for all values of their indices.
     """
 
     entries: tuple[sympy.Expr, ...]
     written: sympy.Expr | None = dataclasses.field(default=None, compare=False, repr=False)
     shift: int = dataclasses.field(default=0, compare=False, repr=False)
+    ranges: tuple[sympy.Tuple, ...] = ()
 
     @functools.cached_property
     def pointwise(self) -> bool:
-        """Whether it speaks of every point of the domain, through a field or a coordinate."""
-        return any(map(depends_on_position, self.entries))
+        """Whether it holds at every point of the domain, or for every value of some indices."""
+        return bool(self.ranges) or any(map(depends_on_position, self.entries))
 
 
 @dataclass(frozen=True)
@@ -59,7 +62,19 @@ def side_of(constraint: Constraint) -> int:
 
 @word
 def psd(matrix: Any) -> Inequality:
-    """Require a symmetric or Hermitian matrix, given as a list of rows, to be semidefinite."""
+    """Require a symmetric or Hermitian matrix, given as a list of rows, to be semidefinite.
+
+    Args:
+        matrix: Its rows.
+
+    Returns:
+        A constraint.
+
+    Example:
+        >>> a = mn.variable("a")
+        >>> mn.psd([[1, a], [a, 4]]).entries
+        (1, a, a, 4)
+    """
     given = matrix.tolist() if isinstance(matrix, sympy.MatrixBase) else matrix
     rows = [sequence(row, "each row of the matrix") for row in sequence(given, "the matrix")]
     if not rows or any(len(row) != len(rows) for row in rows):
@@ -81,34 +96,29 @@ def psd(matrix: Any) -> Inequality:
     return Inequality(tuple(entry for row in full for entry in row))
 
 
-@dataclass(frozen=True)
-class ComplexEntry:
-    real: sympy.Expr
-    imaginary: sympy.Expr
-
-
-@word
-def complex_(real: Any, imaginary: Any) -> ComplexEntry:
-    """An entry of a Hermitian matrix in `psd`. Python users write `real + sympy.I * imaginary`."""
-    return ComplexEntry(scalar(real), scalar(imaginary))
-
-
 def _real_and_imaginary(entry: Any) -> tuple[sympy.Expr, sympy.Expr]:
-    if isinstance(entry, ComplexEntry | complex):
-        parts = (entry.real, entry.imag if isinstance(entry, complex) else entry.imaginary)
-    elif isinstance(entry, sympy.Expr) and entry.has(sympy.I):
-        parts = entry.as_real_imag()
-    else:
-        parts = (entry, 0)
-    return scalar(parts[0], "an entry of the matrix"), scalar(parts[1], "an entry of the matrix")
+    return split(scalar(entry, "an entry of the matrix", real=False))
 
 
-def all_of(relations: Sequence[Any]) -> list[Constraint]:
+def relations(kind: type[sympy.Rel], left: Any, right: Any) -> list[sympy.Rel]:
+    """The real scalar relations in one between scalars, vectors or matrices."""
+    found = []
+    for a, b in entrywise(left, right, real=kind is not sympy.Eq):
+        (real_a, imaginary_a), (real_b, imaginary_b) = split(a), split(b)
+        found.append(kind(real_a, real_b, evaluate=False))
+        if imaginary_a != imaginary_b:
+            found.append(kind(imaginary_a, imaginary_b, evaluate=False))
+    return found
+
+
+def all_of(links: Sequence[Any]) -> list[Constraint]:
     """What the links of a chain require, in SymPy's order and with their written places."""
-    listed = sympy.And(*relations, evaluate=False)
+    if not all(isinstance(link, sympy.Rel) for link in links):
+        return [constraint for link in links for constraint in constraints_of(link)]
+    listed = sympy.And(*links, evaluate=False)
     if not isinstance(listed, sympy.And):
         return constraints_of(listed)
-    number = {relation: k for k, relation in enumerate(relations)}
+    number = {relation: k for k, relation in enumerate(links)}
     found = [(number.get(part, 0), c) for part in listed.args for c in constraints_of(part)]
     constraints = [constraint for _, constraint in found]
     for place, k in enumerate(sorted(range(len(found)), key=lambda k: found[k][0])):
@@ -120,6 +130,10 @@ def constraints_of(relation: Any) -> list[Constraint]:
     """What a relation, a chain of them or `psd(...)` requires."""
     if isinstance(relation, Constraint):
         return [relation]
+    if isinstance(relation, list):
+        return all_of(relation)
+    if isinstance(relation, sympy.Eq) and relation.has(sympy.I):
+        return all_of(relations(sympy.Eq, *relation.args))
     if isinstance(relation, sympy.And):
         return [found for part in relation.args for found in constraints_of(part)]
     if relation is sympy.true or relation is sympy.false:  # SymPy has decided it already
@@ -150,19 +164,47 @@ class Fix:
     where: Boolean = sympy.true
 
 
+def assignments(target: Any, value: Any, what: str) -> list[tuple[sympy.Expr, sympy.Expr]]:
+    """The real parts of the entries of `target`, each with its share of `value`."""
+    target, value = (
+        operand(target),
+        operand(list(value) if isinstance(value, tuple) else value, what),
+    )
+    if isinstance(value, Vector) and not isinstance(target, Vector):
+        target = Vector([target])
+    found = []
+    for left, right in entrywise(target, value, real=False):
+        if (parts := split(left))[1] == 0:
+            found.append((parts[0], scalar(right, what)))
+        else:
+            found += zip(parts, split(right), strict=True)
+    return found
+
+
 def fix(target: Any, value: Any, where: Any = None) -> Fix:
-    """Fix a field, a derivative or a gradient on the boundary, or on the part `where`."""
-    targets = target if isinstance(target, Vector) else Vector([target])
-    given = value if isinstance(value, Vector | list | tuple) else [value] * len(targets)
+    """An essential boundary condition.
+
+    Args:
+        target: A field (scalar, vector or complex), one of its derivatives, or its gradient.
+        value: What it equals there, as a function of position.
+        where: A condition on position that picks a part of the boundary. By default, all of it.
+
+    Returns:
+        A condition for the argument `boundary` of `minimize`.
+
+    Example:
+        >>> u = mn.field("u", mn.interval(0, 1))
+        >>> mn.fix(u, 0.5).values
+        ((u, 1/2),)
+    """
     values = []
-    for declared, wanted in targets.beside(given):
-        fixed = with_jets(scalar(declared))
-        if not isinstance(fixed, Jet):
+    for declared, wanted in assignments(target, value, "a boundary value"):
+        if not isinstance(fixed := with_jets(declared), Jet):
             raise InputError(
                 f"a boundary condition cannot fix {brief(fixed)}",
                 "Put a field, one of its derivatives or its gradient on the left.",
             )
-        values.append((fixed, scalar(wanted, "a boundary value")))
+        values.append((fixed, wanted))
     part = sympy.true if where is None else condition(where)
     for data in (part, *(wanted for _, wanted in values)):
         if unknowns_in(data) or data.has(Functional):
@@ -173,6 +215,19 @@ def fix(target: Any, value: Any, where: Any = None) -> Fix:
     return Fix(tuple(values), part)
 
 
-def Eq(left: Any, right: Any) -> sympy.Eq:
-    """The relation left == right. In Python, `==` itself compares expressions at once."""
-    return sympy.Eq(scalar(left), scalar(right), evaluate=False)
+def Eq(left: Any, right: Any) -> Any:
+    """The relation left == right. In Python, `==` itself compares expressions at once.
+
+    Args:
+        left: A scalar, vector or matrix, real or complex.
+        right: Another of the same shape, or a scalar that each entry equals.
+
+    Returns:
+        A SymPy relation, or a list of them if there are several real equations.
+
+    Example:
+        >>> mn.Eq(mn.variable("a") ** 2, 1)
+        Eq(a**2, 1)
+    """
+    found = relations(sympy.Eq, operand(left), operand(right))
+    return found[0] if len(found) == 1 else found

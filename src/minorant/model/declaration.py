@@ -1,6 +1,7 @@
 """A whole problem as the user declared it."""
 
 import dataclasses
+import functools
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
@@ -8,16 +9,31 @@ from typing import Any, Literal, Self
 
 import sympy
 
-from minorant.core.errors import InputError, brief
+from minorant.core.errors import InputError, brief, did_you_mean
 from minorant.core.registry import Method
+from minorant.core.solution import Solution, joined, separated
+from minorant.model.arrays import whole
 from minorant.model.boundary import BoundaryIntegral, Normal, stray_normal
 from minorant.model.constraints import Constraint, Fix, constraints_of
 from minorant.model.domains import Coordinate, Domain
 from minorant.model.expressions import scalar
+from minorant.model.families import finite_constraints, free_index, plain_constraints
 from minorant.model.functionals import Integral, depends_on_position
+from minorant.model.groups import Group, member_of
+from minorant.model.indexed import Index
 from minorant.model.origin import Origin
+from minorant.model.starts import starts_of
+from minorant.model.sums import without_sums
 from minorant.model.symbols import Tagged
-from minorant.model.unknowns import Field, Measure, Variable, in_order, unknowns_in
+from minorant.model.unknowns import (
+    Field,
+    Measure,
+    Variable,
+    groups_of,
+    in_order,
+    members,
+    unknowns_in,
+)
 
 Sense = Literal["minimize", "maximize"]
 
@@ -26,8 +42,11 @@ Sense = Literal["minimize", "maximize"]
 class Declaration:
     """An objective, its constraints, and the methods that a problem file names.
 
-    `methods` holds at most one method for each stage, but any number of reductions, in order.
-    `starts` gives scalar unknowns, by name, a starting value: a number, or a function of position.
+    `unknowns` are real scalars: a vector field, a complex unknown or an array is there by its
+    members. Sums and families of constraints are symbolic only if all unknowns are variables and
+    there is no domain. `methods` holds at most one method for each stage, but any number of
+    reductions, in order. `starts` gives scalar unknowns, by name, a starting value: a number, or a
+    function of position.
     """
 
     sense: Sense
@@ -63,23 +82,94 @@ class Declaration:
             *(part for c in conditions for jet, v in c.values for part in (jet.field, v, c.where)),
             *declared,
         )
-        unknowns = in_order(unknowns_in(everything))
+        found = unknowns_in(everything)
+        groups = groups_of(found)
+        unknowns = in_order(found.union(*(members(*pair) for pair in groups.items())))
         domains = {s.domain for s in everything.atoms(Coordinate, Measure, Normal)}
         _check(energy, everything, unknowns, domains)
-        return cls(sense, energy, constraints, conditions, unknowns, next(iter(domains), None))
+        finite = [c for g in sorted(groups, key=repr) for c in finite_constraints(g)]
+        given = set(constraints) if finite else set()
+        constraints += tuple(constraint for constraint in finite if constraint not in given)
+        problem = cls(sense, energy, constraints, conditions, unknowns, next(iter(domains), None))
+        return problem.unrolled() if domains or problem.variables != unknowns else problem
+
+    def unrolled(self) -> Self:
+        """The same problem with every sum and every family written out."""
+        constraints = tuple(plain for c in self.constraints for plain in plain_constraints(c))
+        objective = without_sums(self.objective)
+        return dataclasses.replace(self, objective=objective, constraints=constraints)
 
     @property
     def sign(self) -> int:
         """What the objective is multiplied by to make a minimization."""
         return 1 if self.sense == "minimize" else -1
 
-    @property
+    @functools.cached_property
     def variables(self) -> tuple[Variable, ...]:
         return tuple(unknown for unknown in self.unknowns if isinstance(unknown, Variable))
 
     @property
     def fields(self) -> tuple[Field, ...]:
         return tuple(unknown for unknown in self.unknowns if isinstance(unknown, Field))
+
+    @functools.cached_property
+    def groups(self) -> Mapping[Group, Domain | None]:
+        """The arrays, vector fields, complex unknowns and finite sets. Fields have a domain."""
+        return groups_of(self.unknowns)
+
+    @property
+    def finite(self) -> dict[Variable, tuple[sympy.Expr, ...]]:
+        """The variables that take values in a finite set, with those in increasing order."""
+        return {
+            v: v.member.group.values for v in self.variables if v.member and v.member.group.values
+        }
+
+    def names(self) -> dict[str, Any]:
+        """What the name of each declared unknown stands for in an expression."""
+        alone = {u.name: u for u in self.unknowns if member_of(u) is None}
+        return alone | {group.name: whole(group, domain) for group, domain in self.groups.items()}
+
+    def grouped(self, solution: Solution) -> Solution:
+        """A solution in scalar unknowns as users see it, with one part for each declared name."""
+        parts = dict(solution)
+        for group in self.groups:
+            names = [member.name for member in group.members()]
+            if all(name in parts for name in names):
+                scalars = [parts.pop(name) for name in names]
+                parts[group.name] = joined(scalars, group.shape, group.complex)
+        return parts
+
+    def scalars(self, solution: Any) -> Solution:
+        """The way back from `grouped`. It also takes a result's `solution`."""
+        parts = {name: solution[name] for name in solution}
+        for group in self.groups:
+            if group.name in parts:
+                scalars = separated(parts.pop(group.name))
+                if len(scalars) != group.size:
+                    raise InputError(
+                        f"this solution's {group.name} does not fit {group.declaration()}",
+                        "Use a solution with the same shape.",
+                    )
+                parts.update(zip((m.name for m in group.members()), scalars, strict=True))
+        return parts
+
+    def read_start(self, given: Mapping[Any, Any]) -> dict[str, sympy.Expr]:
+        """Values for unknowns, or for their names, in the form of `starts`."""
+        names, starts = self.names(), {}
+        for key, value in given.items():
+            if isinstance(key, str) and key not in names:
+                remedy = f"{did_you_mean(key, names)}Use {', '.join(names)}."
+                raise InputError(f"there is no unknown {key}", remedy)
+            starts |= starts_of(names[key] if isinstance(key, str) else key, value)
+        if strangers := starts.keys() - {unknown.name for unknown in self.unknowns}:
+            raise InputError(f"there is no unknown {min(strangers)}", f"Use {', '.join(names)}.")
+        return starts
+
+    def stated_constraints(self) -> list[Constraint]:
+        """The constraints, without those at the end that stand for finite sets."""
+        finite = [c for group in self.groups for c in finite_constraints(group)]
+        implied = {*finite, *(p for c in finite if self.domain for p in plain_constraints(c))}
+        return [constraint for constraint in self.constraints if constraint not in implied]
 
     def written_order(self) -> list[int]:
         """The positions in `constraints`, in the order in which the user wrote them."""
@@ -100,9 +190,12 @@ def _check(
             f"the symbol {min(map(str, strangers))} is neither an unknown nor a coordinate",
             "Make unknowns with variable or field, and substitute numbers for parameters.",
         )
+    if everything.has(Index):
+        raise free_index(everything)
     if not unknowns:
         raise InputError("the problem has no unknown", "Declare a variable, field or measure.")
-    name, count = Counter(unknown.name for unknown in unknowns).most_common(1)[0]
+    declared = [*(u for u in unknowns if member_of(u) is None), *groups_of(unknowns)]
+    name, count = Counter(unknown.name for unknown in declared).most_common(1)[0]
     if count > 1:
         raise InputError(f'two different unknowns are named "{name}"', "Rename one.")
     if len(domains) > 1:

@@ -1,4 +1,4 @@
-"""Elementary functions and vector calculus."""
+"""Functions of scalars: elementary ones, the parts of a complex number, and cases."""
 
 from collections.abc import Callable
 from typing import Any
@@ -6,27 +6,101 @@ from typing import Any
 import sympy
 from sympy.logic.boolalg import Boolean
 
-from minorant.core import limits
 from minorant.core.errors import InputError, brief
-from minorant.model.domains import Coordinate
-from minorant.model.expressions import Vector, constant, scalar, sequence
-from minorant.model.unknowns import Variable
+from minorant.model.complex_parts import modulus, split
+from minorant.model.expressions import Vector, not_a_number, operand, scalar, still_real
 from minorant.model.vocabulary import word
 
+#: The imaginary unit.
+I = sympy.I  # noqa: E741
 
-def _elementary(name: str, function: Callable[[sympy.Expr], sympy.Expr]) -> None:
+
+def _elementary(name: str, function: Callable[[sympy.Expr], sympy.Expr], *, real: bool) -> None:
     def apply(t: Any) -> sympy.Expr:
-        return function(scalar(t, f"the argument of {name}"))
+        argument = scalar(t, f"the argument of {name}", real=real)
+        return still_real(function(argument), argument)
 
     apply.__name__ = name
     word(apply)
 
 
-for _name in ("sin", "cos", "tan", "exp", "log", "sqrt", "floor", "sinh", "cosh", "tanh"):
-    _elementary(_name, getattr(sympy, _name))
-for _name in ("asin", "acos", "atan", "erf"):
-    _elementary(_name, getattr(sympy, _name))
-_elementary("abs", sympy.Abs)
+for _name in ("sin", "cos", "exp", "sinh", "cosh"):
+    _elementary(_name, getattr(sympy, _name), real=False)
+for _name in ("tan", "log", "sqrt", "floor", "tanh", "asin", "acos", "atan", "erf"):
+    _elementary(_name, getattr(sympy, _name), real=True)
+_elementary("abs", lambda t: modulus(*split(t)), real=False)
+
+
+def _each(value: Any, name: str, function: Callable[[sympy.Expr, sympy.Expr], Any]) -> Any:
+    """A function of the real and imaginary parts, entry by entry."""
+    if isinstance(value := operand(value, f"the argument of {name}"), Vector):
+        return Vector((_each(entry, name, function) for entry in value), value.first)
+    return function(*split(value))
+
+
+@word
+def re(z: Any) -> Any:
+    """The real part.
+
+    Args:
+        z: A complex scalar, vector or matrix.
+
+    Returns:
+        The real part of each entry.
+
+    Example:
+        >>> mn.re(mn.variable("z", complex=True) ** 2)
+        -im(z)**2 + re(z)**2
+    """
+    return _each(z, "re", lambda real, _: real)
+
+
+@word
+def im(z: Any) -> Any:
+    """The imaginary part.
+
+    Args:
+        z: A complex scalar, vector or matrix.
+
+    Returns:
+        The imaginary part of each entry.
+
+    Example:
+        >>> mn.im(3 + 2 * mn.I)
+        2
+    """
+    return _each(z, "im", lambda _, imaginary: imaginary)
+
+
+@word
+def conj(z: Any) -> Any:
+    """The complex conjugate.
+
+    Args:
+        z: A complex scalar, vector or matrix.
+
+    Returns:
+        The conjugate of each entry.
+
+    Example:
+        >>> mn.conj([1 + mn.I, 2])
+        [1 - I, 2]
+    """
+    return _each(z, "conj", lambda real, imaginary: real - I * imaginary)
+
+
+@word
+def complex_(real: Any, imaginary: Any) -> sympy.Expr:
+    """`real + I*imaginary`, for a file in which I is the name of something else."""
+    return scalar(real) + I * scalar(imaginary)
+
+
+@word
+def mod(a: Any, b: Any) -> sympy.Expr:
+    """The remainder of a after division by b, with the sign of b. It wraps an index around."""
+    if (divisor := scalar(b)) == 0:
+        raise not_a_number()
+    return sympy.Mod(scalar(a), divisor)
 
 
 @word
@@ -59,7 +133,19 @@ def condition(value: Any) -> Boolean:
 
 @word
 def piecewise(*branches: Any) -> sympy.Expr:
-    """`piecewise((value, condition), ..., otherwise)`: the first branch that holds."""
+    """`piecewise((value, condition), ..., otherwise)`: the first branch that holds.
+
+    Args:
+        *branches: Pairs of a value and a condition, and last the value for everywhere else.
+
+    Returns:
+        A scalar expression.
+
+    Example:
+        >>> (x,) = mn.interval(0, 1).coordinates
+        >>> mn.piecewise((1, x < 0.5), 2)
+        Piecewise((1, x < 1/2), (2, True))
+    """
     cases = branches[:-1]
     if not cases or isinstance(branches[-1], tuple):
         raise InputError(
@@ -69,65 +155,5 @@ def piecewise(*branches: Any) -> sympy.Expr:
     for case in cases:
         if not isinstance(case, tuple) or len(case) != 2:
             raise InputError(f"{brief(case)} is not a case", "Write it as (value, condition).")
-    exact = [(scalar(value), condition(holds)) for value, holds in cases]
-    return sympy.Piecewise(*exact, (scalar(branches[-1]), True))
-
-
-@word
-def diff(f: Any, x: Any, n: Any = 1) -> Any:
-    """The n-th derivative along the coordinate x. `diff(f, x, y)` is the mixed one."""
-    if isinstance(n, Coordinate):
-        return diff(diff(f, x), n)
-    if isinstance(f, Vector):
-        return Vector(diff(entry, x, n) for entry in f)
-    if not isinstance(x, Coordinate | Variable):
-        raise InputError(
-            f"cannot differentiate with respect to {brief(x)}", "Name a coordinate of the domain."
-        )
-    order = constant(n, "the order of a derivative")
-    if not (order.is_Integer and 0 <= order <= limits.DERIVATIVE_ORDER):
-        raise InputError(
-            f"the order of a derivative cannot be {brief(order)}",
-            f"Give a whole number from 0 to the limit of {limits.DERIVATIVE_ORDER}.",
-        )
-    result = scalar(f)
-    for _ in range(order):
-        # The product rule can square an expression's size, so look before each step.
-        if sum(1 for _ in sympy.preorder_traversal(result)) > limits.DIFFERENTIATED_NODES:
-            raise InputError("this derivative is too large to expand", "Simplify the expression.")
-        result = result.diff(x)
-    return result
-
-
-def coordinates_of(f: sympy.Expr) -> tuple[Coordinate, ...]:
-    domains = {coordinate.domain for coordinate in f.atoms(Coordinate)}
-    if len(domains) != 1:
-        raise InputError(
-            f"{brief(f)} is not a function on one domain", "Apply this to a field or a position."
-        )
-    return domains.pop().coordinates
-
-
-@word
-def grad(f: Any) -> Vector:
-    """The gradient."""
-    return Vector(diff(f, x) for x in coordinates_of(scalar(f)))
-
-
-@word
-def laplacian(f: Any) -> sympy.Expr:
-    """The sum of the second derivatives along the axes."""
-    return sympy.Add(*(diff(f, x, 2) for x in coordinates_of(scalar(f))))
-
-
-@word
-def dot(a: Any, b: Any) -> sympy.Expr:
-    """The scalar product of two vectors."""
-    both = Vector(sequence(a, "an argument of dot")).beside(b)
-    return sympy.Add(*(scalar(p) * scalar(q) for p, q in both))
-
-
-@word
-def norm(a: Any) -> sympy.Expr:
-    """The Euclidean length of a vector, or the absolute value of a scalar."""
-    return sympy.Abs(scalar(a)) if isinstance(a, sympy.Expr) else sympy.sqrt(dot(a, a))
+    exact = [(scalar(value, real=False), condition(holds)) for value, holds in cases]
+    return sympy.Piecewise(*exact, (scalar(branches[-1], real=False), True))

@@ -28,7 +28,9 @@ class Tagged(sympy.Symbol):
     __slots__ = ("_digest", "tag")
 
     def __new__(cls, name: str, tag: Any = None) -> Self:
-        symbol = sympy.Symbol.__xnew__(cls, checked_name(name), real=True)
+        if not (isinstance(name, str) and name.endswith(("]", ")")) and tag is not None):
+            checked_name(name)  # which the member of an array or a complex unknown does not have
+        symbol = sympy.Symbol.__xnew__(cls, name, real=True)
         symbol.tag = tag
         symbol._digest = hashlib.sha256(_spelled(tag).encode()).hexdigest()
         return symbol

@@ -1,14 +1,17 @@
 """The unknowns: numbers, functions, probability measures and chains of particles."""
 
+import functools
 import re
+from collections.abc import Iterable, Sequence
 from typing import TYPE_CHECKING, Any
 
 import sympy
 from sympy.core.function import AppliedUndef
 
 from minorant.core.errors import InputError, brief
-from minorant.model.domains import Coordinate, Domain
+from minorant.model.domains import Coordinate, Domain, Space, Sphere
 from minorant.model.expressions import constant
+from minorant.model.groups import Group, Member, entry_latex, entry_name, member_of
 from minorant.model.symbols import Tagged, checked_name
 
 # A field is an undefined SymPy function applied to its domain's coordinates, as in u(x, y).
@@ -21,7 +24,36 @@ else:
 
 
 class Variable(Tagged):
-    """An unknown real number."""
+    """An unknown real number. `member` says which part of a declared name it is, if any."""
+
+    @property
+    def member(self) -> Member | None:
+        return self.tag
+
+    def _latex(self, printer: Any) -> str:
+        return _member_latex(self) if self.member else printer._print_Symbol(self)
+
+
+class Stem(Tagged):
+    """A whole array of variables, or its real or imaginary part, as the head of an `Entry`."""
+
+    @property
+    def group(self) -> Group:
+        return self.tag[0]
+
+    @property
+    def part(self) -> str:
+        return self.tag[1]
+
+    def check(self, indices: Sequence[sympy.Expr]) -> None:
+        """Refuse those of the leading indices that are numbers and out of range."""
+        for index, (first, last) in zip(indices, self.group.ranges, strict=False):
+            if index.is_number and not (index.is_Integer and first <= int(index) <= last):
+                asked = entry_name(self.name, list(map(str, indices)), "")
+                raise InputError(
+                    f"the array is {self.group.declaration()}, but this asks for {asked}",
+                    f"Keep the index within {first}..{last}.",
+                )
 
 
 class Measure(Tagged):
@@ -48,12 +80,49 @@ def checked_domain(domain: Any) -> Domain:
 
 def variable(name: str) -> Variable:
     """An unknown real number."""
-    return Variable(name)
+    return Variable(checked_name(name))
 
 
 def field(name: str, domain: Domain) -> Field:
     """An unknown function on a domain."""
-    return sympy.Function(checked_name(name), real=True)(*checked_domain(domain).coordinates)
+    if isinstance(checked_domain(domain), Space | Sphere):
+        raise InputError(
+            f"a field cannot live on {domain}, which is for measures and particles only",
+            "Use a large bounded domain, such as interval(-20, 20), or a torus."
+            if isinstance(domain, Space)
+            else "Write it in coordinates on a rectangle, with the metric in the integrand.",
+        )
+    return sympy.Function(checked_name(name), real=True)(*domain.coordinates)
+
+
+def scalar_unknown(member: Member, domain: Domain | None = None) -> sympy.Expr:
+    """A member of a group: a field if there is a domain, and else a variable."""
+    if domain is None:
+        return Variable(member.name, member)
+    function = sympy.Function(member.name, real=True, member=member, _latex=_member_latex)
+    return function(*domain.coordinates)
+
+
+def _member_latex(unknown: Any, _printer: Any = None, exp: str | None = None) -> str:
+    group, indices, part = unknown.member
+    text = entry_latex(group.name, list(map(str, indices)), part)
+    return text if exp is None else f"{text}^{{{exp}}}"
+
+
+@functools.lru_cache(maxsize=16)
+def members(group: Group, domain: Domain | None) -> tuple[sympy.Expr, ...]:
+    """All the scalar unknowns of a group, in the order of `Group.members`."""
+    return tuple(scalar_unknown(member, domain) for member in group.members())
+
+
+def domain_of(unknown: sympy.Expr) -> Domain | None:
+    """The domain of a field, or None for a variable."""
+    return unknown.args[0].domain if isinstance(unknown, Field) else None
+
+
+def groups_of(unknowns: Iterable[sympy.Expr]) -> dict[Group, Domain | None]:
+    """The groups to which some unknowns belong, each with its domain if it is a field."""
+    return {member.group: domain_of(u) for u in unknowns if (member := member_of(u))}
 
 
 def measure(name: str, domain: Domain) -> Measure:
@@ -67,14 +136,18 @@ def chain(name: str, spacing: Any) -> Chain:
 
 
 def unknowns_in(expression: sympy.Basic) -> set[sympy.Expr]:
-    found = expression.atoms(Variable, Measure, Chain, Field)
+    """The scalar unknowns that it may depend on. For `u[i]` those are all entries of u."""
+    found = expression.atoms(Variable, Measure, Chain, Field, Stem)
+    for stem in [atom for atom in found if isinstance(atom, Stem)]:
+        found.remove(stem)
+        found.update(members(stem.group, None))
     for unknown in found:
         if isinstance(unknown, Field):
             first = unknown.args[0] if unknown.args else None
             if not isinstance(first, Coordinate) or unknown.args != first.domain.coordinates:
                 raise InputError(
                     f"{brief(unknown)} is not a field at its own coordinates",
-                    "Declare fields with field(name, domain); fix boundary values with fix.",
+                    "Declare fields with field(name, domain); write at(u, 1/2) for a value.",
                 )
     return found
 
