@@ -76,6 +76,7 @@ from .model.matrices import norm as norm
 from .model.matrices import trace as trace
 from .model.matrices import transpose as transpose
 from .model.particles import particles as particles
+from .model.parts import part as part
 from .model.polygons import polygon as polygon
 from .model.shapes import disk as disk
 from .model.shapes import ellipse as ellipse

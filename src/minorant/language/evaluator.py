@@ -20,6 +20,7 @@ from minorant.language.syntax import UNBOUNDED, Source
 from minorant.model import boundary, calculus, functions
 from minorant.model.arrays import Array
 from minorant.model.constraints import relations
+from minorant.model.data_files import Quoted, Reading
 from minorant.model.domains import Domain
 from minorant.model.expressions import Element, Vector, checked_power, entry_of, operand, scalar
 from minorant.model.functionals import depends_on_position
@@ -52,12 +53,15 @@ class Abbreviation:
 class Evaluator:
     """Evaluates trees, and remembers where each value first appeared."""
 
-    def __init__(self, source: Source, resolve: Callable[[str], Path] = Path) -> None:
+    def __init__(
+        self, source: Source, resolve: Callable[[str], Path] = Path, stored: bool = False
+    ) -> None:
         self.source = source
         self.scope: Scope = ChainMap()
         self.places: dict[object, Location] = {}
         self.declared_domain: Domain | None = None
-        self._resolve = resolve
+        self.readings: list[Reading] = []
+        self._resolve, self._stored = resolve, stored
         self._sizes = sizes.Sizes()
         self._steps = self._depth = 0
         #: Where entries such as u[i + 1] last stood. A sum checks them once it has bound i.
@@ -124,7 +128,9 @@ class Evaluator:
             elif inner := self._inner_method(stage, given):
                 options[str(key)] = inner
             else:
-                options[str(key)] = self.value(given)
+                value = self.value(given)
+                with self.at(given):
+                    options[str(key)] = Path(value) if isinstance(value, Quoted) else value
             where[str(key)] = given
         try:
             method = kind(**options)
@@ -158,8 +164,8 @@ class Evaluator:
     def _number(self, _: Scope, digits: Token) -> sympy.Expr:
         return sizes.number(str(digits))
 
-    def _string(self, _: Scope, text: Token) -> Path:
-        return self._resolve(self.source.spelling(text)[1:-1])
+    def _string(self, _: Scope, text: Token) -> Quoted:
+        return Quoted(self.source.spelling(text)[1:-1], self._resolve, self.readings, self._stored)
 
     def _name(self, scope: Scope, name: Token) -> Any:
         found = self._lookup(scope, name)

@@ -66,7 +66,7 @@ class _Reader:
         self, source: Source, folder: Path | Mapping[str, Path], overrides: dict[str, sympy.Expr]
     ) -> None:
         self.source, self.folder, self.overrides = source, folder, overrides
-        self.evaluator = Evaluator(source, self._resolve)
+        self.evaluator = Evaluator(source, self._resolve, stored=not isinstance(folder, Path))
         self.files: dict[str, Path] = {}
         self.parameters: dict[str, sympy.Expr] = {}
         self.lines: dict[str, int | None] = {}  # of each name, and each statement that stands once
@@ -97,6 +97,7 @@ class _Reader:
             self.parameters,
             self.files,
             self.evaluator.places,
+            tuple(self.evaluator.readings),
         )
         with pointing_into(origin, self.objective[1]):
             declared = kind.of(*self.objective, self.constraints, self.boundary, self.symbols)

@@ -8,6 +8,7 @@ from pathlib import Path
 import sympy
 
 from minorant.core.errors import InputError, Location
+from minorant.model.data_files import Reading
 from minorant.model.jets import without_jets
 
 
@@ -17,7 +18,7 @@ class Origin:
 
     `places` holds where each expression, constraint, condition, domain and method first
     appeared. `overrides` are the parameters that were set from outside, and `files` the data
-    files by the names that the text gives them.
+    files by the names that the text gives them. `readings` says what was read from each.
     """
 
     source: str
@@ -26,6 +27,7 @@ class Origin:
     parameters: Mapping[str, sympy.Expr]
     files: Mapping[str, Path]
     places: Mapping[object, Location]
+    readings: tuple[Reading, ...] = ()
 
 
 @contextmanager

@@ -15,7 +15,7 @@ def word(function: F) -> F:
     """Offer a function in problem files, under its own name less any trailing underscore.
 
     It is called with SymPy expressions, a `Vector` for `[...]`, a tuple for `(..., ...)`, a
-    `Path` for a string, a coordinate for `s in interval(a, b)`, and an index for `i in 1..N`.
+    `Quoted` for a string, a coordinate for `s in interval(a, b)`, and an index for `i in 1..N`.
     """
     _words[function.__name__.rstrip("_")] = function
     return function
