@@ -92,7 +92,6 @@ def test_fractions_follow_the_users_list():
         ("per_particle(d^2 + V(x) + V(2*x))", "", "not a multiple"),
         ("per_particle(d^2 + V(x) + cos(2*pi*x))", "", "not a multiple"),
         ("per_particle(d^2 + V(x^2))", "", "not linear in x"),
-        ("per_particle(d^2 + cos(x))", "", r"parabolic\(pieces"),
         ("per_particle(d^2 + exp(x))", "", "periodic"),
         ("per_particle(d^2 + V(x))^2", "", "not linear in per_particle"),
         ("per_particle(d^2 + per_particle(V(x)))", "", "inside another"),

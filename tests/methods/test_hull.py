@@ -11,6 +11,7 @@ import sympy
 import minorant as mn
 from minorant.core.settings import Settings
 from minorant.driver.choices import choose_route
+from minorant.methods.hull.certificate import HullCertificate
 
 GOLDEN = (sympy.sqrt(5) - 1) / 2
 THREE = 0.6, [0, 0.3, 0.65], [0, 0.004, -0.003]
@@ -187,15 +188,15 @@ def test_no_certificate_proves_too_much(spacing):
         problem = chain(spacing, *random_wells(random, count))
         result, fresh = problem.solve(), choose_route(problem, None, None).relaxed
         slopes = np.array(result.details.subgradient)
-        assert fresh.check((slopes,)).value == result.bound == result.continuum_bound
+        assert fresh.check(HullCertificate(slopes)).value == result.bound == result.continuum_bound
         for size in (1e-16, 1e-12, 1e-6, 1, 1e9, 1e307):
             for _ in range(10):
                 tampered = slopes + size * random.uniform(-1, 1, len(slopes))
-                assert fresh.check((tampered,)).value <= result.value
-        assert fresh.check((slopes * np.nan,)).value is None
-        for wrong in ((), (slopes[1:],), (slopes, slopes), (slopes[None],)):
+                assert fresh.check(HullCertificate(tampered)).value <= result.value
+        assert fresh.check(HullCertificate(slopes * np.nan)).value is None
+        for wrong in (slopes[1:], slopes[None]):
             with pytest.raises(mn.InputError, match="one slope for each"):
-                fresh.check(wrong)
+                fresh.check(HullCertificate(wrong))
 
 
 @pytest.mark.parametrize("solver", [*OWN, "highs", "clarabel"])

@@ -142,7 +142,7 @@ def parabolas(
 
     The heights are 0 if left out. `table` names a file of two columns, centres and heights.
     """
-    bend = positive_constant(curvature, "the curvature")
+    kappa = positive_constant(curvature, "the curvature")
     if (table is None) == (centres is None) or (table is not None and heights is not None):
         raise InputError(
             "parabolas needs either lists of centres and heights or a table, and not both",
@@ -150,16 +150,16 @@ def parabolas(
         )
     if table is not None:
         centres, heights = _columns(table)
-    places = _numbers(centres, "centres")
-    levels = (Fraction(0),) * len(places) if heights is None else _numbers(heights, "heights")
-    if len(places) != len(levels):
+    positions = _numbers(centres, "centres")
+    levels = (Fraction(0),) * len(positions) if heights is None else _numbers(heights, "heights")
+    if len(positions) != len(levels):
         raise InputError(
-            f"centres and heights have unequal lengths, {len(places)} and {len(levels)}",
+            f"centres and heights have unequal lengths, {len(positions)} and {len(levels)}",
             "Give one height for each centre.",
         )
-    if not places:
+    if not positions:
         raise InputError("the list of centres is empty", "Give at least one centre.")
-    return Parabolas(scalar(x, "the argument of parabolas"), Wells(bend, places, levels))
+    return Parabolas(scalar(x, "the argument of parabolas"), Wells(kappa, positions, levels))
 
 
 def _numbers(values: Any, name: str) -> tuple[Fraction, ...]:

@@ -6,6 +6,11 @@ the Gram vectors at 2n + 1 equal angles. The dual matrix Z = sum y_j v_j v_j' is
 the basis of exponentials, and the n^2 entries of G never become unknowns: in the HKM direction
 their whole Schur complement is the entrywise product (V G V') * (V Z^-1 V'). A step costs O(n^3),
 where a general solver needs O(n^6). An ordinary matrix inequality fits the same pattern.
+
+The HKM direction is that of Helmberg, Rendl, Vanderbei and Wolkowicz (1996), Kojima, Shindoh and
+Hara (1997) and Monteiro (1997). The sampled formulation is from Roh and Vandenberghe, "Discrete
+transforms, semidefinite programming, and sum-of-squares representations of nonnegative
+polynomials" (2006).
 """
 
 import itertools
@@ -29,12 +34,12 @@ _RUNAWAY = 1e13
 class Block:
     """`rows @ (1, z)` is v' G v for each row v of `vectors`, of length 1; or, without, >= 0.
 
-    Rows that must be >= 0 may also be concave: `bends` has the matrix P of z' P z for some.
+    Rows that must be >= 0 may also be concave: `hessians` has the matrix P of z' P z for some.
     """
 
     rows: Floats
     vectors: Floats | None = None
-    bends: Mapping[int, Floats] = field(default_factory=dict)
+    hessians: Mapping[int, Floats] = field(default_factory=dict)
 
 
 @dataclass(frozen=True, eq=False)
@@ -94,7 +99,7 @@ class _Orthant:
     def response(self, change: Floats) -> Floats:
         return self.primal * change / self.dual
 
-    def room(self, primal: Floats, dual: Floats) -> float:
+    def max_step_length(self, primal: Floats, dual: Floats) -> float:
         return 1 / max(0.5, -(primal / self.primal).min(), -(dual / self.dual).min())
 
 
@@ -138,7 +143,7 @@ class _Gram:
         product = left @ middle @ self._inverse
         return (product + product.T) / 2
 
-    def room(self, primal: Floats, dual: Floats) -> float:
+    def max_step_length(self, primal: Floats, dual: Floats) -> float:
         least = (
             lapack.dsyevr(whiten @ change @ whiten.T, compute_v=0, range="I", il=1, iu=1)[0][0]
             for whiten, change in zip(self._whiten, (primal, dual), strict=True)
@@ -167,10 +172,10 @@ class _System:
         self._offsets, self._matrix = rows[:, 0], np.ascontiguousarray(rows[:, 1:])
         self._constant, self._slope = objective[0, 0], 2 * objective[0, 1:]
         self._hessian, self._floor = 2 * objective[1:, 1:], floor
-        self._bends = {
-            span.start + row: self.row_scales[span][row] * bend * columns[1:] * columns[1:, None]
+        self._row_hessians = {
+            span.start + row: self.row_scales[span][row] * hessian * columns[1:] * columns[1:, None]
             for block, span in zip(blocks, self.spans, strict=True)
-            for row, bend in block.bends.items()
+            for row, hessian in block.hessians.items()
         }
         self._linear = self._matrix.copy()  # `_matrix` is the Jacobian at the iterate
         self._start(blocks)
@@ -185,8 +190,8 @@ class _System:
         for block, span in zip(blocks, self.spans, strict=True):
             if block.vectors is not None:
                 lengths[span] = lengths[span].max()
-            for row, bend in block.bends.items():  # about the slope where it is active
-                steepest = (-np.diag(bend) * self.column_scales**2).max(initial=0)
+            for row, hessian in block.hessians.items():  # about the slope where it is active
+                steepest = (-np.diag(hessian) * self.column_scales**2).max(initial=0)
                 lengths[span][row] += np.sqrt(steepest * abs(block.rows[row, 0])) or steepest
         self.row_scales = 1 / np.where(lengths > 0, lengths, 1)
 
@@ -215,14 +220,14 @@ class _System:
         return np.concatenate([np.empty(0), *parts])
 
     def state(self) -> State:
-        bent, values = self._hessian @ self.z, self._linear @ self.z
-        for row, bend in self._bends.items():
-            values[row] += self.z @ bend @ self.z
-            self._matrix[row] = self._linear[row] + 2 * bend @ self.z
+        gradient, values = self._hessian @ self.z, self._linear @ self.z
+        for row, hessian in self._row_hessians.items():
+            values[row] += self.z @ hessian @ self.z
+            self._matrix[row] = self._linear[row] + 2 * hessian @ self.z
         slack = self._joined([cone.values(cone.primal) for cone in self._cones])
         self._primal_residual = values + self._offsets - slack
-        self._dual_residual = bent + self._slope - self.y @ self._matrix
-        value = float(self._constant + (self._slope + bent / 2) @ self.z)
+        self._dual_residual = gradient + self._slope - self.y @ self._matrix
+        value = float(self._constant + (self._slope + gradient / 2) @ self.z)
         gap = float(sum(np.vdot(cone.primal, cone.dual) for cone in self._cones))
 
         def relative(residual: Floats, *terms: Floats) -> float:
@@ -234,7 +239,7 @@ class _System:
             value - gap,
             max(gap / self._order, 1e-300),
             relative(self._primal_residual, values, self._offsets),
-            relative(self._dual_residual, bent, self._slope, self.y),
+            relative(self._dual_residual, gradient, self._slope, self.y),
             self._floor,
         )
 
@@ -251,8 +256,8 @@ class _System:
         # on it would not survive. Pivoting on the whole system does.
         count = len(self.z)
         whole = np.zeros((count + len(self.y),) * 2, order="F")
-        bending = sum(2 * self.y[row] * bend for row, bend in self._bends.items())
-        whole[:count, :count] = bending - self._hessian
+        curvature = sum(2 * self.y[row] * hessian for row, hessian in self._row_hessians.items())
+        whole[:count, :count] = curvature - self._hessian
         whole[np.diag_indices(count)] -= 1e-14
         whole[count:, :count], whole[:count, count:] = self._matrix, self._matrix.T
         for cone, span in zip(self._cones, self.spans, strict=True):
@@ -276,11 +281,11 @@ class _System:
             changes.append((aim - cone.response(dual), dual))
         return _Direction(dz, dy, changes)
 
-    def room(self, direction: _Direction) -> tuple[float, float]:
+    def max_step_lengths(self, direction: _Direction) -> tuple[float, float]:
         if not np.isfinite(direction.y).all():
             return 0.0, 0.0
         pairs = zip(self._cones, direction.changes, strict=True)
-        length = min((cone.room(*change) for cone, change in pairs), default=2.0)
+        length = min((cone.max_step_length(*change) for cone, change in pairs), default=2.0)
         return length, length
 
     def complementarity(self, direction: _Direction, primal: float, dual: float) -> float:

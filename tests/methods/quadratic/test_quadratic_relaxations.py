@@ -7,6 +7,11 @@ import sympy
 
 import minorant as mn
 from minorant.core.settings import Settings
+from minorant.methods.quadratic.certificate import QuadraticCertificate
+
+
+def certificate(weight, guess, multipliers):
+    return QuadraticCertificate(np.array([weight]), np.array([guess]), np.array(multipliers))
 
 
 def parse(text):
@@ -148,14 +153,12 @@ def test_no_certificate_proves_more_than_a_feasible_value(case):
     result = problem.solve(mn.enhanced_sdp())
     value = problem.sign * result.value
     solved, fresh = (problem.compile(mn.enhanced_sdp())._route.relaxed for _ in range(2))
-    _, multipliers = solved.solve(Settings()).certificate
+    multipliers = solved.solve(Settings()).certificate.multipliers
     generator, found = np.random.default_rng(0), []
     for noise in (0, 1e-13, 1e-9, 1e-5, 1e-2, 1, 1e4):
         changed = multipliers + noise * generator.normal(size=len(multipliers))
-        found.append(
-            fresh.check((np.array([1, value + noise * generator.normal()]), changed)).value
-        )
-        assert fresh.check((np.zeros(2), changed)).value is None
+        found.append(fresh.check(certificate(1, value + noise * generator.normal(), changed)).value)
+        assert fresh.check(certificate(0, 0, changed)).value is None
     assert found[0] == pytest.approx(problem.sign * result.bound, rel=1e-6)
     assert all(bound is None or bound <= value + 1e-12 for bound in found)
 
@@ -164,14 +167,14 @@ def test_a_slope_that_no_multiplier_can_cancel_proves_nothing():
     problem = parse("variable x, y; minimize x^2 + 1e-13*y; subject to y <= 1")
     relaxed = problem.compile(mn.enhanced_sdp())._route.relaxed
     for multiplier in (0, 1e-13, -1e-13, 1):
-        assert relaxed.check((np.array([1.0, 0]), np.array([0, multiplier]))).value is None
+        assert relaxed.check(certificate(1, 0, [0, multiplier])).value is None
 
 
 def test_a_certificate_of_the_wrong_shape_is_refused():
     relaxed = random_problem(0).compile(mn.shor())._route.relaxed
-    for arrays in ((), (np.ones(2), np.ones(3)), (np.full(2, 0.5), np.ones(relaxed.rows.count))):
+    for wrong in (certificate(1, 1, np.ones(3)), certificate(0.5, 1, np.ones(relaxed.rows.count))):
         with pytest.raises(mn.InputError, match="does not fit"):
-            relaxed.check(arrays)
+            relaxed.check(wrong)
 
 
 def test_a_problem_whose_equalities_leave_no_freedom():

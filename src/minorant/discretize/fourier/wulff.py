@@ -1,4 +1,4 @@
-"""The inverse Wulff problem (Sevcovic and Trnovska), on top of Fourier modes.
+"""The inverse Wulff problem (Sevcovic and Trnovska, arXiv:1402.5668), in Fourier modes.
 
 The Wulff shape of a surface energy sigma has the area W = integral of (sigma^2 - sigma'^2) / 2.
 The least ratio along(c, sigma)^2 / (4 W area(c)) belongs to the greatest W with along(c, sigma)
@@ -7,29 +7,33 @@ so this module only spells the ratio out and interprets the result.
 
 Over all sigma the optimum is known. Sorted by angle, the curve's tangent vectors bound a convex
 body K, and along(c, sigma) is twice the mixed area of K and the Wulff shape. By Minkowski's
-inequality W <= length^2 / (4 area(K)), with equality where the two are similar.
+inequality W <= length^2 / (4 area(K)), with equality where the two are similar. Smooth
+surface energies approach the support function of K, so this number gives both ends of an enclosure.
 """
 
 import dataclasses
 import functools
 import math
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from fractions import Fraction
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import sympy
+from flint import arb, ctx, fmpq
 
-from minorant.core.arrays import EPSILON, Floats
-from minorant.core.errors import InputError
+from minorant.core.arrays import Floats
+from minorant.core.errors import InputError, NotApplicable
 from minorant.core.findings import Findings
 from minorant.discretize.fourier import rules, series
 from minorant.discretize.fourier.problem import FourierProblem
 from minorant.forms import trigonometric
 from minorant.forms.form import Form
 from minorant.model.constraints import Constraint, Equality, Inequality
-from minorant.model.curves.curve import Curve, area_within
+from minorant.model.curves.curve import Curve
 from minorant.model.curves.functionals import Along, AnisoperimetricRatio, along, length
 from minorant.model.declaration import Declaration
+from minorant.model.expressions import fraction
 from minorant.model.functionals import Integral
 from minorant.model.jets import jet, with_jets
 from minorant.model.unknowns import Field
@@ -41,6 +45,8 @@ if TYPE_CHECKING:
 
 _DRAWN_POINTS = 2000
 _ISOTROPIC = 1e-4
+_BITS = 128
+_ANGLE_ERROR = 2e-15  # by which sorting the angles as doubles may put two in the wrong order
 
 
 @dataclass(frozen=True)
@@ -75,11 +81,59 @@ def _wulff_constraints(sigma: Field, curve: Curve) -> tuple[Constraint, ...]:
     return scale, Inequality((sigma + sigma.diff(*sigma.args, 2),)), Inequality((sigma,))
 
 
-def _proportion(first: sympy.Expr, second: sympy.Expr) -> float:
-    """The number that `second` is multiplied by to give `first`, or NaN."""
+def _proportion(first: sympy.Expr, second: sympy.Expr) -> Fraction:
+    """The rational number that `second` is multiplied by to give `first`, or else 0."""
     own, other = (with_jets(e).as_coefficients_dict() for e in (first, second))
     ratios = {own[key] / other[key] for key in own} if set(own) == set(other) else set()
-    return float(ratios.pop()) if len(ratios) == 1 else math.nan
+    return fraction(ratios.pop()) if len(ratios) == 1 else Fraction(0)
+
+
+def _edges(curve: Curve) -> tuple[Any, Any]:
+    """The vertices and the edges, as rationals: (count, 2)."""
+    points = np.frompyfunc(lambda x: fmpq(*x.as_integer_ratio()), 1, 1)(curve.points)
+    return points, np.roll(points, -1, axis=0) - points
+
+
+def polar_tangents(curve: Curve) -> tuple[Any, Any]:
+    """The lengths and the angles of the curve's tangent vectors, as arrays of balls."""
+    _, edges = _edges(curve)
+    tangents = edges if curve.rule == "edge" else (edges + np.roll(edges, 1, axis=0)) / 2
+    with ctx.workprec(_BITS):
+        polar = [(arb(x * x + y * y).sqrt(), arb.atan2(y, x)) for x, y in tangents if x or y]
+    lengths, angles = np.array(polar, dtype=object).T
+    return lengths, angles
+
+
+def _ends(ball: Any) -> tuple[Fraction, Fraction]:
+    (a, p), (b, q) = ball.lower().man_exp(), ball.upper().man_exp()
+    return int(a) * Fraction(2) ** int(p), int(b) * Fraction(2) ** int(q)
+
+
+def _rounded(number: Fraction, direction: int) -> float:
+    """A double that is no lower (direction 1), or no higher (-1)."""
+    return math.nextafter(float(number), direction * math.inf)
+
+
+def _sorted_area(curve: Curve, turns: int) -> tuple[Fraction, Fraction]:
+    """Numbers below and above the area of K, for surface energies with this symmetry.
+
+    Such an energy cannot tell the tangents from their mean over the rotations, so K is made of
+    `turns` copies of the tangents, rotated into one sector and divided by `turns`.
+    """
+    lengths, angles = polar_tangents(curve)
+    with ctx.workprec(_BITS):
+        sector = 2 * arb.pi() / turns
+        angles = angles - sector * np.floor(angles.astype(float) / float(sector)).astype(object)
+        order = np.argsort(angles.astype(float))
+        sines, cosines = np.array([angle.sin_cos() for angle in angles[order]], dtype=object).T
+        dx, dy = lengths[order] * cosines / turns, lengths[order] * sines / turns
+        x, y = np.cumsum(dx), np.cumsum(dy)
+        # The chords of the copies form a regular polygon, and a cap stands on each chord.
+        area = turns * (x @ dy - y @ dx) / 2
+        if turns > 2:
+            area += turns * (x[-1] * x[-1] + y[-1] * y[-1]) / (4 * (sector / 2).tan())
+        # Swapping two neighbouring tangents changes the area by their cross product.
+        return _ends(area + arb(0, (_ANGLE_ERROR * lengths.sum() ** 2).abs_upper()))
 
 
 class CurveProblem(FourierProblem):
@@ -106,7 +160,8 @@ class CurveProblem(FourierProblem):
         sigma, curve = self._subject
         details = [*found.details, self._curve_details(curve)]
         details += [] if point is None else [self._anisotropy(sigma, curve, point)]
-        return Findings(tuple(details), warnings, self._continuum_bound(sigma, curve))
+        bound = self.minkowski_bound()
+        return Findings(tuple(details), warnings, None if bound is None else self.declared(bound))
 
     def _curve_details(self, curve: Curve) -> CurveDetails:
         reach = rules.turns_of(self.torus) * self.reach[0]
@@ -138,42 +193,65 @@ class CurveProblem(FourierProblem):
         ratio = energy**2 / (4 * area * curve.area) if area > 0 else None
         return AnisotropyDetails(sigma.name, area, ratio, strength, symmetry)
 
-    def _continuum_bound(self, sigma: Field, curve: Curve) -> float | None:
-        """Minkowski's bound, where it applies."""
-        multiple = self._area_multiple(sigma, curve)
-        greatest = _greatest_wulff_area(curve, rules.turns_of(self.torus))
-        return self.declared(multiple * greatest) if multiple and greatest < math.inf else None
+    @functools.cached_property
+    def _optimum(self) -> tuple[Fraction, Fraction] | None:
+        """Numbers below and above the form's optimum under the scale and convexity alone."""
+        if self._subject is None or not (multiple := self._area_multiple(*self._subject)):
+            return None
+        curve = self._subject[1]
+        low, high = _sorted_area(curve, rules.turns_of(self.torus))
+        unit = multiple * fraction(length(curve)) ** 2 / 4
+        return (unit / low, unit / high) if low > 0 else None
 
-    def _area_multiple(self, sigma: Field, curve: Curve) -> float | None:
+    def minkowski_bound(self, exactly: bool = False) -> float | None:
+        """A bound on the form's objective over all surface energies, where the argument applies.
+
+        With `exactly`, a period that is only near 2 pi over a whole number does not count.
+        """
+        if self._optimum is None or (exactly and not self._period_is_exact):
+            return None
+        return _rounded(self._optimum[0], -1)
+
+    def minkowski_value(self) -> float:
+        """A value of the declared objective that admissible surface energies reach or approach."""
+        if self._optimum is None or self._subject is None or not self._period_is_exact:
+            raise NotApplicable("it is not the inverse Wulff problem, whose optimum is known")
+        scale, *inequalities = (c.entries[0] for c in _wulff_constraints(*self._subject))
+        for constraint in self.program.constraints:
+            factors = [_proportion(constraint.entries[0], e) for e in (scale, *inequalities)]
+            is_inequality = isinstance(constraint, Inequality) and max(factors[1:]) > 0
+            if len(constraint.entries) > 1 or not (factors[0] or is_inequality):
+                raise NotApplicable(
+                    "the best surface energy is known only under the constraints on its scale, "
+                    "its sign and its convexity"
+                )
+        return _rounded(self._declared_exactly(self._optimum[1]), self.problem.sign)
+
+    def _declared_exactly(self, number: Fraction) -> Fraction:
+        return self.problem.sign * number
+
+    @property
+    def _period_is_exact(self) -> bool:
+        return bool(self.torus.periods[0] * rules.turns_of(self.torus) == 2 * sympy.pi)
+
+    def _area_multiple(self, sigma: Field, curve: Curve) -> Fraction | None:
         """The form's objective over the Wulff area, if it maximizes that among convex shapes."""
         program, turns = self.program, rules.turns_of(self.torus)
         factor, objective = program.objective.as_coeff_Mul()
         if not isinstance(objective, Integral):
             return None
-        multiple = float(factor) * _proportion(objective.integrand, _wulff_integrand(sigma)) / turns
+        multiple = fraction(factor) * _proportion(objective.integrand, _wulff_integrand(sigma))
         scale, convexity, _ = _wulff_constraints(sigma, curve)
         scaled = any(
-            isinstance(c, Equality) and abs(_proportion(c.entries[0], scale.entries[0])) > 0
+            isinstance(c, Equality) and _proportion(c.entries[0], scale.entries[0])
             for c in program.constraints
         )
         convex = any(
             len(c.entries) == 1 and _proportion(c.entries[0], convexity.entries[0]) > 0
             for c in program.constraints
         )
-        multiple *= program.sign
+        multiple *= Fraction(program.sign, turns)
         return multiple if scaled and convex and multiple < 0 else None
-
-
-def _greatest_wulff_area(curve: Curve, turns: int) -> float:
-    """An upper bound, rounding included, for any surface energy with this symmetry."""
-    # Such an energy cannot tell the tangents from their mean over the rotations.
-    sector = 2 * np.pi / turns
-    angles = np.angle(curve.tangents) % sector
-    order = np.argsort(angles)
-    first = np.abs(curve.tangents)[order] / turns * np.exp(1j * angles[order])
-    edges = np.outer(np.exp(1j * sector * np.arange(turns)), first).ravel()
-    body = area_within(edges) - 2 * (len(edges) + 16) * EPSILON * curve.length**2
-    return curve.length**2 / (4 * body) if body > 0 else math.inf
 
 
 class RatioProblem(CurveProblem):
@@ -190,25 +268,33 @@ class RatioProblem(CurveProblem):
             constraints=(*_wulff_constraints(sigma, curve), *problem.constraints),
         )
         super().__init__(problem, method, program)
-        self._unit = curve.length**2 / (4 * curve.area)  # the ratio is this over the Wulff area
-        self._rounding = 2 * (len(curve.points) + 16) * EPSILON * self._unit
+        points, edges = _edges(curve)
+        area = (points[:, 0] @ edges[:, 1] - points[:, 1] @ edges[:, 0]) / 2
+        #: The ratio is this over the Wulff area.
+        self._unit = fraction(length(curve)) ** 2 / (4 * Fraction(int(area.p), int(area.q)))
 
     @functools.cached_property
     def _subject(self) -> tuple[Field, Curve]:
         return self._ratio.field, self._ratio.curve
 
-    def _area_multiple(self, sigma: Field, curve: Curve) -> float:
-        return -1.0
+    def _area_multiple(self, sigma: Field, curve: Curve) -> Fraction:
+        return Fraction(-1)
+
+    def _declared_exactly(self, number: Fraction) -> Fraction:
+        return self._slope * self._unit / -number + self._offset
 
     def declared(self, number: float) -> float:
-        """Rounded towards a weaker bound, by as much as the curve's area may be in doubt."""
-        ratio = self._unit / -number * (1 - self._rounding) if number < 0 else math.inf
-        return self._slope * ratio + self._offset
+        """Rounded towards a weaker bound."""
+        if not number < -1e-200:
+            return self.problem.sign * math.inf
+        exact = self._offset if math.isinf(number) else self._declared_exactly(Fraction(number))
+        return _rounded(exact, -self.problem.sign)
 
     def declared_program(self, program: "cvxpy.Problem") -> "cvxpy.Problem":
         import cvxpy as cp
 
-        objective = self._slope * self._unit * cp.inv_pos(-program.objective.expr) + self._offset
+        factor, offset = float(self._slope * self._unit), float(self._offset)
+        objective = factor * cp.inv_pos(-program.objective.expr) + offset
         sense = cp.Minimize if self.problem.sign > 0 else cp.Maximize
         return cp.Problem(sense(objective), program.constraints)
 
@@ -216,10 +302,10 @@ class RatioProblem(CurveProblem):
         sigma, curve = self._subject
         area, energy = self.wulff_area(sigma, point), self.measure(point, along(curve, sigma))
         ratio = energy**2 / (4 * area * curve.area) if area > 0 else math.inf
-        return self._slope * ratio + self._offset
+        return float(self._slope) * ratio + float(self._offset)
 
 
-def _affine_in_ratio(problem: Declaration) -> tuple[AnisoperimetricRatio, float, float]:
+def _affine_in_ratio(problem: Declaration) -> tuple[AnisoperimetricRatio, Fraction, Fraction]:
     ratios = sympy.Tuple(*problem.expressions()).atoms(AnisoperimetricRatio)
     ratio = min(ratios, key=str)
     offset, rest = problem.objective.as_independent(ratio, as_Add=True)
@@ -235,4 +321,4 @@ def _affine_in_ratio(problem: Declaration) -> tuple[AnisoperimetricRatio, float,
         raise InputError(
             "the anisoperimetric ratio has no greatest value", "Minimize it.", about=ratio
         )
-    return ratio, float(slope), float(offset)
+    return ratio, fraction(slope), fraction(offset)

@@ -8,9 +8,10 @@ import numpy as np
 import sympy
 
 from minorant.core.arrays import Floats
-from minorant.core.errors import InputError, NotApplicable, brief
+from minorant.core.errors import InputError, NotApplicable
 from minorant.core.findings import Findings
-from minorant.core.registry import option, register, whole
+from minorant.core.registry import Method, option, register, whole
+from minorant.core.settings import RELATIVE_GAP
 from minorant.core.solution import ChainSolution, Solution
 from minorant.discretize.base import Discretization, Discretized
 from minorant.discretize.parabolic import smooth
@@ -18,14 +19,15 @@ from minorant.discretize.parabolic.energy import SHAPE, Energy, recognize
 from minorant.discretize.parabolic.potential import Potential, declared_parabolas
 from minorant.forms.chain.coupling import Coupling
 from minorant.forms.chain.form import ChainForm
-from minorant.forms.form import Form
+from minorant.forms.form import Form, Relation
 from minorant.model.chains import Parabolas
 from minorant.model.declaration import Declaration
 from minorant.model.expressions import fraction
 from minorant.model.numeric import evaluate
 
 _SAMPLES = 1000
-_NOTICEABLE = 1e-5  # the relative gap above which a result is not called optimal
+_UNASKED_PIECES = 50, 800  # the fewest and the most
+_MOST_PIECES = 20_000
 _RELATIVE_CURVATURES = 1e-12, 1e12
 _LARGEST = Fraction(10**150)
 
@@ -38,16 +40,28 @@ class Parabolic(Discretization):
     name = "parabolic"
     rank = 10
 
-    pieces: int | None = option(convert=whole(1, 20_000))
+    pieces: int | None = option(convert=whole(1, _MOST_PIECES))
 
     def discretize(self, problem: Declaration) -> Discretized:
         try:
             energy = recognize(problem)
-            return DiscreteChain(problem, self, energy, self._parabolas(energy))
+            method = self._with_pieces(energy)
+            return DiscreteChain(problem, method, energy, method._parabolas(energy))
         except InputError as error:
             if error.remedy and error.about is None:  # the fault is the energy's, not a method's
                 error.about = problem.objective
             raise
+
+    def _with_pieces(self, energy: Energy) -> "Parabolic":
+        """For a smooth potential, enough pieces that their error does not keep the gap open."""
+        potential, chain = energy.potential, energy.chain
+        if self.pieces is not None or potential.has(Parabolas) or not potential.has(chain):
+            return self
+        least, most = _UNASKED_PIECES
+        trial = smooth.parabolas_below(potential, chain, least)
+        value = abs(float(energy.uniform) + float(sum(trial.heights) / least))
+        needed = least * math.sqrt(2 * trial.error / (RELATIVE_GAP * value)) if value else most
+        return Parabolic(min(50 * math.ceil(max(needed, least) / 50), most))
 
     def _parabolas(self, energy: Energy) -> Potential:
         potential, chain = energy.potential, energy.chain
@@ -62,13 +76,7 @@ class Parabolic(Discretization):
                     about=self,
                 )
             return declared
-        if self.pieces is None:
-            smooth.period_of(potential, chain)
-            raise NotApplicable(
-                f"the potential {brief(potential)} is not made of parabolas",
-                'Write it with parabolas(...), or approximate it with "discretize '
-                'parabolic(pieces = 200)".',
-            )
+        assert self.pieces is not None
         return smooth.parabolas_below(potential, chain, self.pieces)
 
 
@@ -97,7 +105,9 @@ class GroundState:
 class DiscreteChain(Discretized):
     """The form counts lengths in periods, and energies in units of the spring.
 
-    Its parabolas are sorted by centre; `_listed` holds the user's number for each.
+    Its parabolas are sorted by centre; `listed` holds the user's number for each. Those whose
+    centres round to one double are merged, and `merged` has the form's number for each of the
+    user's. `centres` are the exact ones, moved by whole periods to lie beside the form's.
     """
 
     def __init__(
@@ -110,16 +120,20 @@ class DiscreteChain(Discretized):
         spacing = fraction(spacing if spacing.is_Rational else sympy.expand(spacing))
         _require_range(potential.curvature / stiffness, stiffness, offset, spacing)
         # Multiples of 2^-52 have exact differences, none of which underflows in a product.
-        centres = np.array([round(t * 2**52) % 2**52 / 2**52 for t in potential.centres])
+        rounded = [divmod(round(t * 2**52), 2**52) for t in potential.centres]
+        self.centres = [t - lap for t, (lap, _) in zip(potential.centres, rounded, strict=True)]
+        centres = np.array([rest / 2**52 for _, rest in rounded])
         heights = np.array(
             [float(min((c - lowest) / stiffness, _LARGEST)) for c in potential.heights]
         )
         order = np.lexsort((heights, centres))
-        self._listed = order[np.diff(centres[order], prepend=-1) > 0]
+        self.listed = order[np.diff(centres[order], prepend=-1) > 0]
+        self.merged = centres[self.listed].searchsorted(centres)
+        self.relation = Relation.RELAXATION if self.smooth else Relation.EQUIVALENT
         self.chain = ChainForm(
             Coupling(float(potential.curvature / stiffness), spacing),
-            centres[self._listed],
-            heights[self._listed],
+            centres[self.listed],
+            heights[self.listed],
             float(stiffness),
             float(offset),
         )
@@ -140,36 +154,40 @@ class DiscreteChain(Discretized):
         chain, fractions, hull = self.chain, None, None
         if point is not None:
             fractions = np.zeros(len(self.potential.centres))
-            fractions[self._listed] = chain.fractions(point)
+            fractions[self.listed] = chain.fractions(point)
             count = min(chain.period or _SAMPLES, _SAMPLES)
             phases = (np.arange(count) + 0.5) / count
             hull = Graph(phases, self.length * chain.hull(point, phases))
-        places = np.linspace(0, 1, _SAMPLES + 1)
+        positions = np.linspace(0, 1, _SAMPLES + 1)
         level = float(self._lowest) + float(self.energy.level)
-        values = chain.stiffness * self._declared_potential(places) + level
-        potential = Graph(self.length * places, self.problem.sign * values)
+        values = chain.stiffness * self._declared_potential(positions) + level
+        potential = Graph(self.length * positions, self.problem.sign * values)
         return Findings(
             details=(GroundState(fractions, chain.period, self.potential.error, hull, potential),),
             warnings=self._advice(point, bound),
             continuum_bound=None if bound is None else self.declared(bound),
         )
 
+    def refined(self) -> tuple[Method, ...]:
+        pieces = len(self.potential.centres)
+        return (Parabolic(2 * pieces),) if self.smooth and 2 * pieces <= _MOST_PIECES else ()
+
     def _advice(self, point: Floats | None, bound: float | None) -> tuple[str, ...]:
         if not self.smooth or point is None or bound is None:
             return ()
         value = self.chain.energy(point, self._declared_potential)
-        if value - bound <= _NOTICEABLE * abs(value):
+        if value - bound <= RELATIVE_GAP * abs(value):
             return ()
         return (
             f"The parabolas lie up to {self.potential.error:.2g} below the potential, which leaves "
             "a gap. Twice the pieces make that four times smaller.",
         )
 
-    def _declared_potential(self, places: Floats) -> Floats:
+    def _declared_potential(self, positions: Floats) -> Floats:
         """The user's potential, in the form's units."""
         if not self.smooth:
-            return self.chain.potential(places)
-        values = evaluate(self.energy.potential, {self.energy.chain: self.length * places})
+            return self.chain.potential(positions)
+        values = evaluate(self.energy.potential, {self.energy.chain: self.length * positions})
         return (values - float(self._lowest)) / self.chain.stiffness
 
 

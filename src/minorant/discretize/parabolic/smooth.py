@@ -72,6 +72,7 @@ def parabolas_below(potential: sympy.Expr, chain: Chain, pieces: int) -> Potenti
         # Lower ends keep the parabolas below; they differ from the values by far less than an ulp.
         balls = [_enclose(scaled, {y: arb(node) / pieces}) for node in range(pieces)]
         values = [_exact(ball.lower()) for ball in balls]
+        widest = max(_exact(ball.rad()) for ball in balls)
     if not most > 0:
         raise NotApplicable(f"the potential {brief(potential)} is constant", _SMOOTH)
     step, centres, heights = Fraction(1, pieces), [], []
@@ -79,7 +80,7 @@ def parabolas_below(potential: sympy.Expr, chain: Chain, pieces: int) -> Potenti
         distance = step / 2 - (right - left) / (most * step)
         centres.append(node * step + distance)
         heights.append(left - most * distance**2 / 2)
-    loss = math.nextafter(float((most - least) * step**2 / 8), math.inf)
+    loss = math.nextafter(float((most - least) * step**2 / 8 + 2 * widest), math.inf)
     return Potential(period, most, tuple(centres), tuple(heights), loss)
 
 
@@ -88,12 +89,12 @@ def _curvatures(potential: sympy.Expr, y: sympy.Symbol) -> tuple[Fraction, Fract
     from flint import arb
 
     _enclose(potential, {y: arb(0)})  # refuses a kink before SymPy differentiates it
-    bend = potential
+    derivative = potential
     for _ in range(2):
-        if sum(1 for _ in sympy.preorder_traversal(bend)) > limits.DIFFERENTIATED_NODES:
+        if sum(1 for _ in sympy.preorder_traversal(derivative)) > limits.DIFFERENTIATED_NODES:
             raise ArithmeticError("it is too large to expand")
-        bend = bend.diff(y)
-    return -_ceiling(-bend, potential, y), _ceiling(bend, potential, y)
+        derivative = derivative.diff(y)
+    return -_ceiling(-derivative, potential, y), _ceiling(derivative, potential, y)
 
 
 def _ceiling(function: sympy.Expr, potential: sympy.Expr, y: sympy.Symbol) -> Fraction:

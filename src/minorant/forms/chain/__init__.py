@@ -11,5 +11,8 @@ the mean over theta of the energy is
     E(zeta) = G(0)/2 + sum_{j<k} dt_j dt_k (G(zeta_k - zeta_j) - G(0)) + sum_j c_j psi_j
 
 over zeta_0 <= ... <= zeta_{N-1} <= zeta_0 + 1. Here psi_j = zeta_j - zeta_{j-1} is the fraction of
-the particles in parabola j, and G is convex (Griffiths, Schellnhuber and Urbschat).
+the particles in parabola j, and G is convex.
+
+The reduction is from Griffiths, Schellnhuber and Urbschat, "The exact ground state of the
+Frenkel-Kontorova model with repeated parabolic potential, I" (1997).
 """

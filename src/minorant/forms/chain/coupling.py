@@ -29,15 +29,18 @@ class Staircase:
     slopes: Floats
 
     @classmethod
-    def of(cls, places: Floats, jumps: Floats, end: float) -> "Staircase":
-        """The slope with these jumps at increasing places in [0, end], odd about the middle."""
+    def of(cls, positions: Floats, jumps: Floats, end: float) -> "Staircase":
+        """The slope with these jumps at increasing positions in [0, end], odd about the middle."""
         levels = np.cumsum(np.append(0.0, jumps))
         slopes = np.concatenate([[-np.inf], levels - levels[-1] / 2, [np.inf]])
-        return cls(np.concatenate([[0], places, [end]]), slopes)
+        return cls(np.concatenate([[0], positions, [end]]), slopes)
 
-    def interval(self, places: Floats) -> tuple[Floats, Floats]:
+    def interval(self, positions: Floats) -> tuple[Floats, Floats]:
         """The slopes to the left and to the right of each place."""
-        left, right = self.kinks.searchsorted(places), self.kinks.searchsorted(places, "right")
+        left, right = (
+            self.kinks.searchsorted(positions),
+            self.kinks.searchsorted(positions, "right"),
+        )
         return self.slopes[left], self.slopes[right]
 
 
@@ -108,15 +111,18 @@ class Coupling:
     @property
     def at_zero(self) -> float:
         """G(0)."""
-        places = self.shifts[self.kinked]
-        return math.fsum(self.jumps * places * (1 - places)) / 2
+        positions = self.shifts[self.kinked]
+        return math.fsum(self.jumps * positions * (1 - positions)) / 2
+
+    @cached_property
+    def rises(self) -> Floats:
+        """G - G(0) at the kinks."""
+        return np.append(0.0, np.cumsum(self.slope.slopes[1:-1] * np.diff(self.slope.kinks)))
 
     def conjugate(self, slopes: Floats) -> Floats:
         """The largest value of b y - (G(y) - G(0)) over y in [0, 1], for each slope b."""
-        kinks, inner = self.slope.kinks, self.slope.slopes[1:-1]
-        rises = np.append(0.0, np.cumsum(inner * np.diff(kinks)))
-        best = inner.searchsorted(slopes)
-        return slopes * kinks[best] - rises[best]
+        best = self.slope.slopes[1:-1].searchsorted(slopes)
+        return slopes * self.slope.kinks[best] - self.rises[best]
 
 
 def turns(spacing: Fraction, counts: Integers) -> Floats:

@@ -120,13 +120,13 @@ class ChainForm(Form):
 
     def _hulls(self, point: Floats, moves: tuple[int, ...]) -> tuple[Floats, list[Floats]]:
         """The edges of the steps in [0, 1], and X(y + m w) - m w between them for each move m."""
-        places = np.mod(np.mod(point, 1.0)[:, None] - self.coupling.shifts, 1.0).ravel()
-        order = np.argsort(places)
-        places = places[order]
+        step_phases = np.mod(np.mod(point, 1.0)[:, None] - self.coupling.shifts, 1.0).ravel()
+        order = np.argsort(step_phases)
+        step_phases = step_phases[order]
         levels = []
         for move in moves:
             rises = np.outer(self.steps, np.roll(self.coupling.weights, move)).ravel()[order]
             # This start gives X the mean of U.
-            start = self.centres[0] - self.steps @ point + np.sum(rises * places)
+            start = self.centres[0] - self.steps @ point + np.sum(rises * step_phases)
             levels.append(np.cumsum(np.append(start, rises)))
-        return np.concatenate([[0.0], places, [1.0]]), levels
+        return np.concatenate([[0.0], step_phases, [1.0]]), levels

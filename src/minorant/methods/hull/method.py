@@ -8,13 +8,12 @@ import numpy as np
 
 from minorant.core import memory
 from minorant.core.arrays import Floats
-from minorant.core.errors import InputError
 from minorant.core.findings import Findings
 from minorant.core.registry import register
 from minorant.core.settings import BUILTIN, Settings
 from minorant.forms.chain.form import ChainForm
-from minorant.methods.base import Bound, Certificate, Outcome, Relaxation, Relaxed
-from minorant.methods.hull.certificate import lower_bound
+from minorant.methods.base import Bound, Outcome, Relaxation, Relaxed
+from minorant.methods.hull.certificate import HullCertificate, lower_bound
 from minorant.solvers.chain import cuts, quasiparticle
 from minorant.solvers.chain.grid import finest
 from minorant.solvers.interior import Stop
@@ -34,6 +33,7 @@ class Hull(Relaxation):
     name = "hull"
     rank = 10
     form = ChainForm
+    certificate = HullCertificate
 
     def relax(self, form: ChainForm) -> Relaxed:
         relaxed = RelaxedChain(self, form)
@@ -56,8 +56,6 @@ class Evidence:
 
 
 class RelaxedChain(Relaxed):
-    """The certificate is one array: the slope beta for each pair."""
-
     solvers = tuple(_SOLVERS)
 
     def __init__(self, method: Hull, form: ChainForm) -> None:
@@ -89,25 +87,21 @@ class RelaxedChain(Relaxed):
             found = LinearProgram(self.form).solve(settings)
             if isinstance(found, Stop):  # zero slopes still prove a bound
                 flat = np.zeros(self.pairs)
-                return Outcome(certificate=(flat,), trouble=found.trouble)
+                return Outcome(certificate=HullCertificate(flat), trouble=found.trouble)
             run = found
         return Outcome(
-            certificate=(run.subgradient,),
+            certificate=HullCertificate(run.subgradient),
             point=run.phases,
             iterations=run.iterations,
             trouble=run.stop.trouble,
         )
 
-    def check(self, certificate: Certificate) -> Bound:
-        if [np.shape(array) for array in certificate] != [(self.pairs,)]:
-            raise InputError(
-                f"the certificate does not hold one slope for each of {self.pairs:,} pairs",
-                "Check that it belongs to this problem.",
-            )
-        if not np.isfinite(certificate[0]).all():
+    def check(self, certificate: HullCertificate) -> Bound:
+        slopes = certificate.slopes(self.form)
+        if not np.isfinite(certificate.subgradient).all():
             return Bound(None, reason="The certificate holds numbers that are not finite.")
-        return Bound(lower_bound(self.form, certificate[0]))
+        return Bound(lower_bound(self.form, slopes))
 
     def examine(self, outcome: Outcome, point: Floats | None) -> Findings:
         listed = outcome.certificate if self.form.size <= _LISTED_PARABOLAS else None
-        return Findings(details=(Evidence(listed[0] if listed else None),))
+        return Findings(details=(Evidence(listed.subgradient if listed else None),))

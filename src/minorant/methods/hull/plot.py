@@ -3,10 +3,10 @@
 from typing import TYPE_CHECKING
 
 import numpy as np
-from matplotlib.figure import Figure
 
-from minorant.core.solution import ChainSolution
+from minorant.discretize.parabolic.method import GroundState
 from minorant.report.plots.figure import painter
+from minorant.report.plots.sheet import Sheet
 
 if TYPE_CHECKING:
     from minorant.report.result import Result
@@ -15,15 +15,10 @@ _PARTICLES = 13
 _PERIODS = 8
 
 
-def _has_chain(result: "Result") -> bool:
-    return any(isinstance(result.solution[name], ChainSolution) for name in result.solution)
-
-
-@painter(_has_chain)
-def paint_chain(result: "Result", figure: Figure) -> None:
+@painter(details=GroundState)
+def paint_chain(result: "Result", sheet: Sheet) -> None:
     (name,) = result.solution
-    figure.set_size_inches(8, 6)
-    axes = figure.subplot_mosaic([["chain", "chain"], ["cell", "hull"]], height_ratios=(2, 3))
+    axes = sheet.panels([["chain", "chain"], ["cell", "hull"]], (8, 6), height_ratios=(2, 3))
     points, values = map(
         np.array, (result.details.potential.points, result.details.potential.values)
     )
@@ -41,10 +36,10 @@ def paint_chain(result: "Result", figure: Figure) -> None:
         heights = np.interp(dots % length, points, values)
         axes[key].plot(dots, heights, "o", color="C3", ms=6 if len(dots) < 50 else 3)
         axes[key].set(xlabel=name, ylabel="potential", xlim=(curve[0], curve[-1]))
-    axes["chain"].set_title("consecutive particles", fontsize=10)
-    axes["cell"].set_title("all particles, in one period of the potential", fontsize=10)
+    axes["chain"].set_title("consecutive particles")
+    axes["cell"].set_title("all particles, in one period of the potential")
 
     edges = np.linspace(0, 1, len(hull) + 1)
     axes["hull"].hlines(hull, edges[:-1], edges[1:], color="C0", lw=2, capstyle="projecting")
     axes["hull"].set(xlabel="phase", ylabel=name, xlim=(0, 1))
-    axes["hull"].set_title("hull function", fontsize=10)
+    axes["hull"].set_title("hull function")

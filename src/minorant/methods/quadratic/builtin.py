@@ -20,19 +20,19 @@ def solve_convex(program: Program, settings: Settings, scale: float) -> Answer:
     """A convex program with few quadratic inequalities, unlifted, by the Toeplitz solver."""
     program = program.without([program.rows.secants])
     objective, affine = program.objective, program.affine
-    assert program.bent_rows is not None
-    bent = {int(row): program.matrix(row) for row in program.bent_rows}
-    used = np.any([matrix.any(axis=0) for matrix in (objective, *bent.values())], axis=0)
+    assert program.quadratic_rows is not None
+    curved_rows = {int(row): program.matrix(row) for row in program.quadratic_rows}
+    used = np.any([matrix.any(axis=0) for matrix in (objective, *curved_rows.values())], axis=0)
     used |= program.constraints @ abs(affine) > 0
     used[0] = True
     parts, given = [part for cone in program.cones for part in _sampled(cone)], []
     for span, sampler, vectors in parts:
-        rows, bends = sampler @ affine[span].toarray()[:, used], {}
-        for row in (row for row in bent if span.start <= row < span.stop):
-            matrix = bent[row][np.ix_(used, used)]
+        rows, hessians = sampler @ affine[span].toarray()[:, used], {}
+        for row in (row for row in curved_rows if span.start <= row < span.stop):
+            matrix = curved_rows[row][np.ix_(used, used)]
             rows[row - span.start] = np.append(matrix[0, 0], 2 * matrix[0, 1:])
-            bends[row - span.start] = matrix[1:, 1:]
-        given.append(toeplitz.Block(rows, vectors, bends))
+            hessians[row - span.start] = matrix[1:, 1:]
+        given.append(toeplitz.Block(rows, vectors, hessians))
     found = toeplitz.solve(objective[np.ix_(used, used)], given, settings, 1e-3 * scale)
     multipliers, w = np.zeros(program.rows.count), np.zeros(len(used))
     for (span, sampler, _), own in zip(parts, found.multipliers, strict=True):

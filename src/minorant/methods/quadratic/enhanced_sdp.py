@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from minorant.core.registry import register
 from minorant.forms.quadratic import QuadraticForm
 from minorant.methods.base import Relaxation, Relaxed
+from minorant.methods.quadratic.certificate import QuadraticCertificate
 from minorant.methods.quadratic.program import Program
 from minorant.methods.quadratic.relaxed import QuadraticRelaxed
 from minorant.methods.quadratic.rows import Rows
@@ -26,12 +27,17 @@ class EnhancedSdp(Relaxation):
     name = "enhanced_sdp"
     rank = 45
     form = QuadraticForm
+    certificate = QuadraticCertificate
+
+    @property
+    def max_degree(self) -> int:
+        return 2
 
     def relax(self, form: QuadraticForm) -> Relaxed:
         return QuadraticRelaxed(self, form, enhanced=True)
 
     def suits(self, form: QuadraticForm) -> bool:
-        """Where it is exact, or where `moment` has neither sparsity nor room to go further."""
+        """Where it is exact, or where `moment` has no sparsity to use and cannot go higher."""
         elements = form.base.elements
         dense = elements is not None and len(elements) == 1
         if (dense and form.size > _FEW) or any(len(part) > _FEW / 2 for part in form.nonnegative):

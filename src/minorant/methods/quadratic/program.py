@@ -12,7 +12,7 @@ from minorant.methods.quadratic.rows import Cone, Rows
 from minorant.methods.quadratic.subspace import Subspace
 from minorant.solvers.interior import Stop
 
-_FEW_BENT = 8  # each is a dense matrix
+_FEW_QUADRATIC = 8  # each is a dense matrix
 
 
 @dataclass(frozen=True, eq=False)
@@ -129,13 +129,13 @@ class Program:
         )
 
     @functools.cached_property
-    def bent_rows(self) -> Integers | None:
+    def quadratic_rows(self) -> Integers | None:
         """The quadratic inequalities, if they are few and the problem is convex with them."""
         rows = self.rows
-        bent = np.flatnonzero(rows.quadratic & self.without([rows.secants]).constraints)
-        if len(bent) > _FEW_BENT or len(self.subspace.remaining) or self.inexactness:
+        curved_rows = np.flatnonzero(rows.quadratic & self.without([rows.secants]).constraints)
+        if len(curved_rows) > _FEW_QUADRATIC or len(self.subspace.remaining) or self.inexactness:
             return None
-        return bent
+        return curved_rows
 
     @property
     def falls_freely(self) -> bool:

@@ -17,9 +17,10 @@ from minorant.forms.box import enclose
 from minorant.forms.polynomial import Inequalities, PolynomialForm
 from minorant.forms.quadratic import QuadraticForm, holds
 from minorant.methods import checking
-from minorant.methods.base import Bound, Certificate, Outcome, Relaxation
+from minorant.methods.base import Bound, Outcome, Relaxation, Relaxed
 from minorant.methods.quadratic import builtin
-from minorant.methods.quadratic.certificate import Lagrangian
+from minorant.methods.quadratic.certificate import QuadraticCertificate
+from minorant.methods.quadratic.lagrangian import Lagrangian
 from minorant.methods.quadratic.program import Answer, Program
 from minorant.methods.quadratic.rows import Rows
 from minorant.methods.quadratic.subspace import Subspace
@@ -50,12 +51,8 @@ class QuadraticOutcome(Outcome):
     spread: Floats
 
 
-class QuadraticRelaxed(checking.CheckedOnce):
-    """A certificate is ((weight, guess), multipliers), with a multiplier for each of `Rows`.
-
-    The objective's weight is 1 for a bound and 0 for a proof of infeasibility. The guess at the
-    bound only steers the check.
-    """
+class QuadraticRelaxed(Relaxed):
+    """With `enhanced`, the program is posed on the solutions of the linear equalities."""
 
     def __init__(self, method: Relaxation, form: QuadraticForm, enhanced: bool) -> None:
         self.method, self.form, self._enhanced = method, form, enhanced
@@ -81,11 +78,13 @@ class QuadraticRelaxed(checking.CheckedOnce):
         degrees = (monomials >= 0).sum(axis=1)
         sizes, slopes = np.abs(coefficients[degrees > 0]), np.abs(coefficients[degrees == 1])
         self.scale = float(max(sizes.min(), 1e-5 * sizes.max(), *slopes)) if sizes.size else 1.0
+        #: The size below which a value counts as zero for the solver. A stiff term does not set it.
+        self._least = max(float(sizes.min()) if sizes.size else 1.0, 1e-12 * self.scale)
 
     @property
     def _lifts(self) -> bool:
         """Whether the built-in solver is expected to need the lifted matrix."""
-        return self.program.bent_rows is None and not self.program.falls_freely
+        return self.program.quadratic_rows is None and not self.program.falls_freely
 
     @functools.cached_property
     def cvxpy(self) -> "cvxpy.Problem":
@@ -96,7 +95,7 @@ class QuadraticRelaxed(checking.CheckedOnce):
     def describe(self) -> str:
         program = self.program
         size = f"convex quadratic program in {len(program.curved):,} unknowns"
-        if program.bent_rows is None:
+        if program.quadratic_rows is None:
             size = f"semidefinite program with a lifted matrix of side {program.curved.sum() + 1:,}"
         sides = ", ".join(str(cone.side) for cone in program.cones if cone.kind == "gram")
         return size + (f", with Gram matrices of side {sides}" if sides else "")
@@ -140,8 +139,8 @@ class QuadraticRelaxed(checking.CheckedOnce):
             from minorant.methods.quadratic import external
 
             return external.solve(program, settings)
-        if program.bent_rows is not None:
-            answer = builtin.solve_convex(program, settings, self.scale)
+        if program.quadratic_rows is not None:
+            answer = builtin.solve_convex(program, settings, self._least)
             # Newton's method may overshoot a curved constraint. Lifted, all of them are affine.
             settled = answer.stop in (Stop.CONVERGED, Stop.TIME) or not program.needs_lifting
             if settled or program.curved.sum() > _MOST_LIFTED:
@@ -181,31 +180,35 @@ class QuadraticRelaxed(checking.CheckedOnce):
             return Outcome(iterations=iterations, trouble=self._why_unbounded())
         if answer.stop in (Stop.INFEASIBLE, Stop.STALLED) and answer.multipliers:
             last = answer.multipliers[-1]
-            ray = (np.zeros(2), last / (np.abs(last[1:]).max(initial=0) or 1.0))
+            last = last / (np.abs(last[1:]).max(initial=0) or 1.0)
+            ray = QuadraticCertificate(np.zeros(1), np.zeros(1), last)
             if self.check(ray).value == math.inf:
                 return Outcome(certificate=ray, iterations=iterations)
         if answer.stop is Stop.INFEASIBLE:
             return Outcome(estimate=math.inf, iterations=iterations, trouble=trouble)
         if answer.z is None or answer.value is None or not np.isfinite(answer.z).all():
             return Outcome(iterations=iterations, trouble=trouble)
-        best, checked = -math.inf, None
-        for multipliers in answer.multipliers:
-            value = checking.proved(self, (np.array([1.0, answer.value]), multipliers))
-            if checked is None or value > best:
-                best, checked = value, self._checked
-            if self._close(best, answer.value):
-                break
-        assert checked is not None
-        self._checked, spread = checked, self._spread(answer)
+        offers = [
+            QuadraticCertificate(np.ones(1), np.array([answer.value]), multipliers)
+            for multipliers in answer.multipliers
+        ]
+        spread = self._spread(answer)
         # Solvers also "converge" on an unbounded relaxation, but only with enormous moments.
         moderate = np.abs(np.append(answer.z, spread)).max(initial=0) < 1e4
         # One that is unbounded along a curve but along no ray makes them stall instead.
         stalled = answer.stop is Stop.STALLED and self.program.inexactness
-        if best == -math.inf and answer.stop is not Stop.TIME and (stalled or not moderate):
+        suspect = answer.stop is not Stop.TIME and (stalled or not moderate)
+        best, chosen = -math.inf, offers[0]
+        for offer in offers if suspect or len(offers) > 1 else ():
+            if (value := checking.proved(self, offer)) > best:
+                best, chosen = value, offer
+            if self._close(best, answer.value):
+                break
+        if suspect and best == -math.inf:
             trouble = self._why_unbounded("appears to be")
             return Outcome(iterations=iterations, trouble=trouble)
         return QuadraticOutcome(
-            certificate=checked[0],
+            certificate=chosen,
             point=self.program.subspace.point(answer.z),
             estimate=answer.value - 1e-7 * abs(answer.value) if converged and moderate else None,
             iterations=iterations,
@@ -214,7 +217,7 @@ class QuadraticRelaxed(checking.CheckedOnce):
         )
 
     def _close(self, bound: float, guess: float) -> bool:
-        return bound >= guess - 1e-8 * max(abs(guess), 1e-2 * self.scale)
+        return bound >= guess - 1e-8 * max(abs(guess), 1e-2 * self._least)
 
     def _spread(self, answer: Answer) -> Floats:
         if answer.covariance is None or answer.z is None or not answer.z.size:
@@ -225,15 +228,19 @@ class QuadraticRelaxed(checking.CheckedOnce):
             :, ::-1
         ]
 
-    def _check(self, arrays: Certificate) -> Bound:
-        checking.require_weighted(arrays, [(2,), (self.rows.count,)])
-        if not checking.all_below(arrays, 1e100):
-            return checking.NOT_FINITE
-        (weight, guess), multipliers = arrays
-        subspace = self.program.subspace
+    def lagrangian(self, certificate: QuadraticCertificate) -> Lagrangian:
+        """The Lagrangian of a certificate. Raises `InputError` if that is not for this form."""
+        arrays = certificate.weight, certificate.guess, certificate.multipliers
+        checking.require_weighted(arrays, [(1,), (1,), (self.rows.count,)])
         # Products below this size could underflow, which the rounding estimates do not cover.
-        multipliers = np.where(np.abs(multipliers) < 1e-100, 0.0, multipliers)
-        lagrangian = Lagrangian(self.rows, subspace, float(weight), multipliers)
+        multipliers = np.where(np.abs(arrays[2]) < 1e-100, 0.0, arrays[2])
+        return Lagrangian(self.rows, self.program.subspace, float(arrays[0][0]), multipliers)
+
+    def check(self, certificate: QuadraticCertificate) -> Bound:
+        lagrangian, subspace = self.lagrangian(certificate), self.program.subspace
+        if not checking.all_below((certificate.guess, certificate.multipliers), 1e100):
+            return checking.NOT_FINITE
+        weight, guess = lagrangian.weight, float(certificate.guess[0])
 
         def within(lower: Floats, upper: Floats) -> float:
             if (lower > upper).any():
@@ -275,6 +282,9 @@ class QuadraticRelaxed(checking.CheckedOnce):
     @functools.cached_property
     def _box(self) -> tuple[Floats, Floats]:
         return enclose(self._outer)
+
+    def advice(self) -> str:
+        return 'Try "relax moment(order = 2)", which is stronger, or "relax branch".'
 
     def examine(self, outcome: Outcome, point: Floats | None) -> Findings:
         obstacle = (self.program if self._enhanced else self._whole).inexactness

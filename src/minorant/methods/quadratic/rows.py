@@ -46,41 +46,43 @@ class Rows:
 
     def __init__(self, form: QuadraticForm) -> None:
         base, self.size = form.base, form.size
-        fixed, limits, secants = _box_rows(base.lower, base.upper)
+        box = _box_rows(base.lower, base.upper)
         scalars = [part.entries for part in base.inequalities if part.side == 1]
-        groups: list[tuple[Kind, int, list[Polynomials]]] = [
-            ("zero", 1, [base.equalities, fixed]),
-            ("scalar", 1, [*scalars, limits]),
-            ("scalar", 1, [secants]),
+        # Each cone holds constraints of the form, and then rows that come from the box.
+        groups: list[tuple[Kind, int, list[Polynomials], tuple[str, ...]]] = [
+            ("zero", 1, [base.equalities], ("fixed",)),
+            ("scalar", 1, scalars, ("lower", "upper")),
+            ("scalar", 1, [], ("secant",)),
         ]
-        groups += [("matrix", p.side, [p.entries]) for p in base.inequalities if p.side > 1]
-        groups += [("gram", trigonometric.side_of(len(p)), [p]) for p in form.nonnegative]
-        ends = np.cumsum([1, *(sum(map(len, parts)) for _, _, parts in groups)]).tolist()
-        cones = [
-            Cone(kind, slice(start, end), side)
-            for (kind, side, _), start, end in zip(groups, ends, ends[1:], strict=False)
-        ]
-        self.count, self.equalities, self.secants = ends[-1], cones[0], cones[2]
+        groups += [("matrix", p.side, [p.entries], ()) for p in base.inequalities if p.side > 1]
+        groups += [("gram", trigonometric.side_of(len(p)), [p], ()) for p in form.nonnegative]
+        #: The part of each cone that holds constraints of the form.
+        self.declared: list[Cone] = []
+        #: For each kind of row that comes from the box: the rows, and the unknown of each.
+        self.from_box: dict[str, tuple[Integers, Integers]] = {}
+        parts, cones, self.count = [base.objective], [], 1
+        for kind, side, own, names in groups:
+            start = self.count
+            self.count += sum(map(len, own))
+            self.declared.append(Cone(kind, slice(start, self.count), side))
+            for unknowns, name in ((box[name][0], name) for name in names):
+                self.from_box[name] = self.count + np.arange(len(unknowns)), unknowns
+                self.count += len(unknowns)
+            parts += [*own, *(box[name][1] for name in names)]
+            cones.append(Cone(kind, slice(start, self.count), side))
+        self.equalities, self.secants = cones[0], cones[2]
         #: The cones of the inequalities, none of them empty.
         self.cones = [cone for cone in cones[1:] if len(cone.indices)]
-        self.polynomials = Polynomials.stack(
-            self.size, [base.objective, *(part for _, _, parts in groups for part in parts)]
-        )
-        rows, monomials, coefficients = self.polynomials.terms
-        first, second = (padded(monomials, 2) + 1).T
-        width = self.size + 1
-        places = np.append(first * width + second, second * width + first)
-        #: Each row as a symmetric matrix in w, flattened.
-        self.lifted = sparse.csr_array(
-            (np.tile(coefficients / 2, 2), (np.tile(rows, 2), places)), (self.count, width**2)
-        )
-        affine = first == 0
-        #: Each row's constant and linear terms, as a vector in w.
-        self.affine = sparse.csr_array(
-            (coefficients[affine], (rows[affine], second[affine])), (self.count, width)
-        )
-        self._products = rows[~affine], first[~affine] - 1, second[~affine] - 1
-        self.quadratic: Booleans = np.bincount(rows[~affine], minlength=self.count) > 0
+        self.polynomials = Polynomials.stack(self.size, parts)
+        radii = self.polynomials.errors
+        #: Each row as a flattened symmetric matrix in w, and its affine part as a vector in w.
+        self.lifted, self.affine, self._products = _as_matrices(self.polynomials)
+        #: The same for the distances of the exact coefficients from these.
+        self._lifted_radii, self.affine_radii, self._possible_products = _as_matrices(radii)
+        self.quadratic: Booleans = np.bincount(self._products[0], minlength=self.count) > 0
+        #: The rows that are linear in the exact problem too.
+        self.linear = ~self.quadratic
+        self.linear[self._possible_products[0]] = False
 
     def matrix(self, weights: Floats) -> Floats:
         """The symmetric matrix of a weighted sum of the rows."""
@@ -90,15 +92,23 @@ class Rows:
         """The same sum with every term made positive."""
         return (np.abs(weights) @ abs(self.lifted)).reshape(self.size + 1, -1)
 
+    def error(self, weights: Floats, radii: Floats | float) -> Floats:
+        """A bound on the error of `matrix`, for the exact rows and weights within `radii`."""
+        error = self.sizes(self._rounding * np.abs(weights) + radii)
+        if self._lifted_radii.nnz:
+            error += (1.01 * (np.abs(weights) + radii) @ self._lifted_radii).reshape(error.shape)
+        return error
+
     @functools.cached_property
-    def rounding(self) -> float:
+    def _rounding(self) -> float:
         """`matrix` is exact to this multiple of `sizes`, the secants' own rounding included."""
         longest = np.bincount(self.polynomials.coefficients.indices).max(initial=0)
         return float(longest + 4) * EPSILON
 
-    def curved(self, among: Booleans | None = None) -> Booleans:
-        """Which unknowns stand in a product, in some of the rows."""
-        rows, first, second = self._products
+    def curved(self, among: Booleans | None = None, possibly: bool = False) -> Booleans:
+        """Which unknowns stand in a product in some of the rows, or `possibly` do, by the radii."""
+        products = [self._products, self._possible_products][: 1 + possibly]
+        rows, first, second = np.hstack(products)
         taken = slice(None) if among is None else among[rows]
         return np.bincount(np.append(first[taken], second[taken]), minlength=self.size) > 0
 
@@ -109,13 +119,27 @@ class Rows:
         return marked
 
 
-def _box_rows(lower: Floats, upper: Floats) -> tuple[Polynomials, Polynomials, Polynomials]:
-    """The equalities, the limits and the secants of a box."""
+def _as_matrices(polynomials: Polynomials) -> tuple[sparse.csr_array, sparse.csr_array, Integers]:
+    """The rows as matrices, their affine parts, and the row and both unknowns of each product."""
+    rows, monomials, coefficients = polynomials.terms
+    first, second = (padded(monomials, 2) + 1).T
+    count, width, affine = len(polynomials), polynomials.size + 1, first == 0
+    entries = np.append(first * width + second, second * width + first)
+    halves = np.tile(coefficients / 2, 2)
+    return (
+        sparse.csr_array((halves, (np.tile(rows, 2), entries)), (count, width**2)),
+        sparse.csr_array((coefficients[affine], (rows[affine], second[affine])), (count, width)),
+        np.array([rows, first - 1, second - 1])[:, ~affine],
+    )
 
-    def rows(which: Booleans, *coefficients: Floats | float) -> Polynomials:
+
+def _box_rows(lower: Floats, upper: Floats) -> dict[str, tuple[Integers, Polynomials]]:
+    """The equalities, the limits and the secants of a box, each with the unknown of each row."""
+
+    def rows(which: Booleans, *coefficients: Floats | float) -> tuple[Integers, Polynomials]:
         unknowns, blank = np.flatnonzero(which), np.full(which.sum(), -1)
         powers = [(blank, blank), (blank, unknowns), (unknowns, unknowns)][: len(coefficients)]
-        return Polynomials.from_terms(
+        return unknowns, Polynomials.from_terms(
             len(lower),
             len(unknowns),
             np.tile(np.arange(len(unknowns)), len(powers)),
@@ -125,7 +149,10 @@ def _box_rows(lower: Floats, upper: Floats) -> tuple[Polynomials, Polynomials, P
 
     fixed = lower == upper
     below, above = np.isfinite(lower) & ~fixed, np.isfinite(upper) & ~fixed
-    limits = Polynomials.stack(len(lower), [rows(below, -lower, 1.0), rows(above, upper, -1.0)])
     with np.errstate(invalid="ignore"):
-        secants = rows(below & above, -lower * upper, lower + upper, -1.0)
-    return rows(fixed, -lower, 1.0), limits, secants
+        return {
+            "fixed": rows(fixed, -lower, 1.0),
+            "lower": rows(below, -lower, 1.0),
+            "upper": rows(above, upper, -1.0),
+            "secant": rows(below & above, -lower * upper, lower + upper, -1.0),
+        }

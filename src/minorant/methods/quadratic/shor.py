@@ -9,6 +9,7 @@ from dataclasses import dataclass
 from minorant.core.registry import register
 from minorant.forms.quadratic import QuadraticForm
 from minorant.methods.base import Relaxation, Relaxed
+from minorant.methods.quadratic.certificate import QuadraticCertificate
 from minorant.methods.quadratic.relaxed import QuadraticRelaxed
 
 
@@ -19,6 +20,11 @@ class Shor(Relaxation):
 
     name = "shor"
     form = QuadraticForm
+    certificate = QuadraticCertificate
+
+    @property
+    def max_degree(self) -> int:
+        return 2
 
     def relax(self, form: QuadraticForm) -> Relaxed:
         return QuadraticRelaxed(self, form, enhanced=False)

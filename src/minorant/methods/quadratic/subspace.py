@@ -22,32 +22,38 @@ _PREFERENCE = 64.0  # for solving for an unknown that stands in no product
 class Subspace:
     """`basis` is T as computed, and `error` bounds its distance from the exact one, entrywise.
 
-    z holds the unknowns `free`. `remaining` lists the equalities that T does not account for.
+    z holds the unknowns `free`. The rows `solved` determine the unknowns `basic`, and `remaining`
+    lists the equalities that T does not account for.
     """
 
     basis: sparse.csr_array
     error: sparse.csr_array
     free: Integers
     remaining: Integers
+    solved: Integers
+    basic: Integers
 
     @classmethod
     def whole(cls, rows: Rows) -> "Subspace":
         identity = sparse.eye_array(rows.size + 1, format="csr")
         nothing = sparse.csr_array(identity.shape)
-        return cls(identity, nothing, np.arange(rows.size), rows.equalities.indices)
+        none = np.zeros(0, dtype=np.int64)
+        return cls(identity, nothing, np.arange(rows.size), rows.equalities.indices, none, none)
 
     @classmethod
     def of(cls, rows: Rows) -> "Subspace":
         indices = rows.equalities.indices
-        linear = indices[~rows.quadratic[indices]]
+        linear = indices[rows.linear[indices]]
         system = rows.affine[linear].toarray()
         if not system[:, 1:].any():
             return cls.whole(rows)
-        system = np.ldexp(system, -np.frexp(np.abs(system[:, 1:]).max(axis=1))[1][:, None])
+        exponents = -np.frexp(np.abs(system[:, 1:]).max(axis=1))[1][:, None]
+        system = np.ldexp(system, exponents)
+        radii = np.ldexp(rows.affine_radii[linear].toarray(), exponents)
         used, basic = _pivots(system[:, 1:], rows.curved())
         free = np.setdiff1d(np.arange(rows.size), basic)
         kept = np.append(0, free + 1)
-        solved, error = _solution(system[np.ix_(used, basic + 1)], -system[np.ix_(used, kept)])
+        solved, error = _solution(system[used], radii[used], basic + 1, kept)
         if not np.isfinite(error).all():
             return cls.whole(rows)
         order = np.argsort(np.append(kept, basic + 1))
@@ -62,7 +68,8 @@ class Subspace:
         follows = (np.abs(system @ basis) <= 1e-12 * sizes + 1e-14).all(axis=1)
         follows[used] = True
         remaining = np.setdiff1d(indices, linear[follows])
-        return cls(basis, placed(sparse.csr_array(identity.shape), error), free, remaining)
+        errors = placed(sparse.csr_array(identity.shape), error)
+        return cls(basis, errors, free, remaining, linear[used], basic)
 
     def point(self, z: Floats) -> Floats:
         return (self.basis @ np.append(1.0, z))[1:]
@@ -101,8 +108,15 @@ def _pivots(system: Floats, curved: Booleans) -> tuple[Integers, Integers]:
     return rows[: len(basic)], basic
 
 
-def _solution(square: Floats, right: Floats) -> tuple[Floats, Floats]:
-    """square^-1 right, and a bound on each entry's error that is zero where nothing couples."""
+def _solution(
+    system: Floats, radii: Floats, basic: Integers, kept: Integers
+) -> tuple[Floats, Floats]:
+    """The `basic` entries of w in terms of the `kept` ones, where system @ w = 0.
+
+    With them comes a bound on each entry's error, for every system within `radii` of this one.
+    It is zero where nothing couples.
+    """
+    square, right = system[:, basic], -system[:, kept]
     count = len(square)
     rounding = (count + 2) * EPSILON
     inverse = np.linalg.inv(square)
@@ -111,6 +125,8 @@ def _solution(square: Floats, right: Floats) -> tuple[Floats, Floats]:
     residual = np.abs(square @ solved - right)
     residual += rounding * (np.abs(square) @ np.abs(solved) + np.abs(right))
     defect = np.abs(np.eye(count) - inverse @ square) + rounding * np.abs(inverse) @ np.abs(square)
+    residual += radii[:, basic] @ np.abs(solved) + radii[:, kept]
+    defect += np.abs(inverse) @ radii[:, basic]
     contraction = defect.sum(axis=1).max()
     if not contraction < 0.25:
         return solved, np.full(solved.shape, np.inf)

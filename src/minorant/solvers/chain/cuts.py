@@ -46,7 +46,7 @@ def _mean_slopes(grid: Grid, step: int) -> Floats:
     It is summed from the jumps, because differences of the pair energy would lose digits.
     """
     count = grid.size // step
-    cell, inside = np.divmod(grid.places, step)
+    cell, inside = np.divmod(grid.positions, step)
     late = grid.jumps * inside / step
     rises = np.bincount(cell, grid.jumps - late, count + 2) + np.bincount(cell + 1, late, count + 2)
     return np.concatenate([[-np.inf], grid.slope.slopes[1] + np.cumsum(rises[:count]), [np.inf]])

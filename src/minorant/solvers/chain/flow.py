@@ -1,4 +1,5 @@
-"""Balancing forces by a maximum flow, with Goldberg and Tarjan's push and relabel.
+"""Balancing forces by a maximum flow, with Goldberg and Tarjan's push and relabel
+(doi:10.1145/48014.61051). `residual` is the capacity that each arc has left.
 
 It is written here because SciPy's maximum flow takes only 32-bit integers, and these capacities
 span twenty orders of magnitude and must start from the flow of the previous round.
@@ -23,7 +24,7 @@ class Network:
         self._negligible = self.tolerance / (10 * form.size)
         arcs = 2 * len(self.weights)
         self._heads, self._reverse, self._pair = np.empty((3, arcs), dtype=np.int32)
-        self._room, self._sent = np.empty((2, arcs))
+        self._residual, self._sent = np.empty((2, arcs))
 
     @property
     def subgradient(self) -> Floats:
@@ -40,10 +41,10 @@ class Network:
         pairs = self.first, self.second, self.weights, low, high, self.flows
         _clip(*pairs, excess, starts[1:])
         starts = starts.cumsum()
-        _connect(*pairs, starts[:-1].copy(), self._heads, self._reverse, self._pair, self._room)
+        _connect(*pairs, starts[:-1].copy(), self._heads, self._reverse, self._pair, self._residual)
         self._sent[: starts[-1]] = 0
         labels, queue, cursors = np.empty((3, count), dtype=np.int64)
-        graph = starts, self._heads, self._reverse, self._room, excess, self._negligible
+        graph = starts, self._heads, self._reverse, self._residual, excess, self._negligible
         while _measure(*graph, labels, queue):
             _discharge(*graph, labels, queue, cursors, self._sent)
         _collect(self._pair[: starts[-1]], self._reverse, self._sent, self.flows)
@@ -85,7 +86,7 @@ def _connect(
     heads: Integers,
     reverse: Integers,
     pair: Integers,
-    room: Floats,
+    residual: Floats,
 ) -> None:
     """Two arcs for each pair on a kink. The one from k to j raises the flow and names the pair."""
     for e in range(len(flows)):
@@ -96,8 +97,8 @@ def _connect(
             ends[j] += 1
             heads[up], reverse[up], pair[up] = j, down, e
             heads[down], reverse[down], pair[down] = k, up, -1
-            room[up] = weights[e] * high[e] - flows[e]
-            room[down] = flows[e] - weights[e] * low[e]
+            residual[up] = weights[e] * high[e] - flows[e]
+            residual[down] = flows[e] - weights[e] * low[e]
 
 
 @kernel
@@ -105,7 +106,7 @@ def _measure(
     starts: Integers,
     heads: Integers,
     reverse: Integers,
-    room: Floats,
+    residual: Floats,
     excess: Floats,
     negligible: float,
     labels: Integers,
@@ -123,7 +124,7 @@ def _measure(
         done += 1
         for arc in range(starts[node], starts[node + 1]):
             other = heads[arc]
-            if labels[other] == count and room[reverse[arc]] > 0:
+            if labels[other] == count and residual[reverse[arc]] > 0:
                 labels[other], queue[found] = labels[node] + 1, other
                 found += 1
                 active |= excess[other] > negligible
@@ -135,7 +136,7 @@ def _discharge(
     starts: Integers,
     heads: Integers,
     reverse: Integers,
-    room: Floats,
+    residual: Floats,
     excess: Floats,
     negligible: float,
     labels: Integers,
@@ -158,17 +159,17 @@ def _discharge(
             if arc == starts[node + 1]:
                 lowest = count - 1
                 for arc in range(starts[node], starts[node + 1]):
-                    if room[arc] > 0:
+                    if residual[arc] > 0:
                         lowest = min(lowest, labels[heads[arc]])
                 labels[node], cursors[node] = lowest + 1, starts[node]
                 relabels += 1
-            elif room[arc] > 0 and labels[heads[arc]] < labels[node]:
-                other, amount = heads[arc], min(excess[node], room[arc])
+            elif residual[arc] > 0 and labels[heads[arc]] < labels[node]:
+                other, amount = heads[arc], min(excess[node], residual[arc])
                 if excess[other] <= negligible < excess[other] + amount:
                     queue[added % count] = other
                     added += 1
-                room[arc] -= amount
-                room[reverse[arc]] += amount
+                residual[arc] -= amount
+                residual[reverse[arc]] += amount
                 sent[arc] += amount
                 excess[node] -= amount
                 excess[other] += amount

@@ -34,7 +34,7 @@ class Grid:
 
     size: int
     drift: float
-    places: Integers
+    positions: Integers
     orders: Integers
     jumps: Floats
 
@@ -44,14 +44,14 @@ class Grid:
         spacing = coupling.spacing % 1
         p, q = stand_in(spacing, finest(form)).as_integer_ratio()
         orders = coupling.orders[coupling.kinked]
-        places = np.array([n * p % q for n in orders.tolist()], dtype=np.int64)
-        rank = np.argsort(places)
+        positions = np.array([n * p % q for n in orders.tolist()], dtype=np.int64)
+        rank = np.argsort(positions)
         drift = float(spacing - Fraction(p, q))
-        return cls(q, drift, places[rank], orders[rank], coupling.jumps[rank])
+        return cls(q, drift, positions[rank], orders[rank], coupling.jumps[rank])
 
     @property
     def slope(self) -> Staircase:
-        return Staircase.of(self.places, self.jumps, self.size)
+        return Staircase.of(self.positions, self.jumps, self.size)
 
     def phases(self, cells: Integers) -> Floats:
         """The phases, from 0, for the true spacing."""
@@ -69,17 +69,20 @@ class Grid:
         """
         kinks, orders = self.slope.kinks, np.pad(self.orders, 1)
         cells, loose, newest = cells.copy(), np.arange(1, len(cells)), 0
-        multiples, room = np.zeros_like(cells), np.full(len(loose), self.size)
+        multiples, distance = np.zeros_like(cells), np.full(len(loose), self.size)
         while len(loose):
             apart = (cells[loose] - cells[newest]) % self.size
             above = kinks.searchsorted(apart)
-            closer = kinks[above] - apart < room
-            room[closer] = (kinks[above] - apart)[closer]
+            closer = kinks[above] - apart < distance
+            distance[closer] = (kinks[above] - apart)[closer]
             multiples[loose[closer]] = multiples[newest] + orders[above[closer]]
-            nearest = room.argmin()
-            cells[loose] += room[nearest]
+            nearest = distance.argmin()
+            cells[loose] += distance[nearest]
             newest = loose[nearest]
-            loose, room = np.delete(loose, nearest), np.delete(room - room[nearest], nearest)
+            loose, distance = (
+                np.delete(loose, nearest),
+                np.delete(distance - distance[nearest], nearest),
+            )
         return cells, multiples
 
 

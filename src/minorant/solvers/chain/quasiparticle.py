@@ -117,11 +117,13 @@ class _Clusters:
     A pair from two clusters lies between the kinks `above - 1` and `above`, at the slope there.
     """
 
-    def __init__(self, form: ChainForm, slope: Staircase, places: Floats) -> None:
-        self.form, self.slope, self.bases = form, slope, places
+    def __init__(self, form: ChainForm, slope: Staircase, positions: Floats) -> None:
+        self.form, self.slope, self.bases = form, slope, positions
         self.first, self.second = form.pairs
         self.labels, self.offsets = np.arange(form.size), np.zeros(form.size, dtype=np.int64)
-        self.above = slope.kinks.searchsorted(places[self.second] - places[self.first], "right")
+        self.above = slope.kinks.searchsorted(
+            positions[self.second] - positions[self.first], "right"
+        )
         self.forces = slope.slopes[self.above]
 
     def gather(self) -> Iterator[None]:
@@ -145,9 +147,9 @@ class _Clusters:
         )
         parting = speeds[self.second] - speeds[self.first]
         (moving,) = np.nonzero(np.abs(parting) > 0)
-        places, parting = self.bases + self.offsets, parting[moving]
+        positions, parting = self.bases + self.offsets, parting[moving]
         kinks = self.slope.kinks[self.above[moving] - (parting < 0)]
-        times = (kinks - places[self.second[moving]] + places[self.first[moving]]) / parting
+        times = (kinks - positions[self.second[moving]] + positions[self.first[moving]]) / parting
         soonest = times.argmin()
         self.bases = self.bases + max(times[soonest], 0.0) * speeds
         return moving[soonest], kinks[soonest], abs(times[soonest] * parting[soonest]) > 1e-6
