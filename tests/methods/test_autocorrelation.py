@@ -5,9 +5,10 @@ from scipy import optimize
 import minorant as mn
 from minorant.core.settings import Settings
 from minorant.forms.pair_energy import PairEnergyForm
-from minorant.methods.autocorrelation.certificate import cleaned, cosine_sum
+from minorant.methods.autocorrelation.certificate import CosineCertificate, cleaned
 from minorant.methods.autocorrelation.continuum import continuum_bound, interpolate
 from minorant.model.numeric import evaluate
+from minorant.numerics.fourier_sums import fourier_sum
 from minorant.solvers.cosine import builtin
 
 
@@ -61,12 +62,11 @@ def test_no_certificate_crosses_a_feasible_value(seed):
     least = float((form.potential * outcome.displacements).sum() / 2)
     assert least <= min(form.value(generator.dirichlet([0.1] * 20)) for _ in range(100))
     for size in (0, 1e-9, 1e-3, 1, 1e200, np.nan):
-        tampered = outcome.certificate[0] + size * generator.normal(size=form.shape)
-        assert relaxed.check((tampered,)).value <= least
+        tampered = outcome.certificate.coefficients + size * generator.normal(size=form.shape)
+        assert relaxed.check(CosineCertificate(tampered)).value <= least
     assert relaxed.check(relaxed.solve(Settings(time_limit=1e-9)).certificate).value <= least
-    for wrong in [(), (np.zeros(20),)]:
-        with pytest.raises(mn.InputError):
-            relaxed.check(wrong)
+    with pytest.raises(mn.InputError):
+        relaxed.check(CosineCertificate(np.zeros(20)))
 
 
 def test_the_decomposition_adds_up_and_is_complementary(examples):
@@ -108,8 +108,10 @@ def test_the_continuum_bound_is_just_below_the_sampled_infimum(potential, points
         for sign in (1, -1)
     )
     cells = np.floor(shares * points).astype(int)
-    coefficients = mn.autocorrelation().relax(form).solve(Settings()).certificate[-1]
-    kernel = interpolate(cosine_sum(cleaned(form, coefficients))[0], cells, shares * points - cells)
+    coefficients = mn.autocorrelation().relax(form).solve(Settings()).certificate.for_continuum
+    kernel = interpolate(
+        fourier_sum(cleaned(form, coefficients))[0], cells, shares * points - cells
+    )
     sampled = (even - kernel).min() / 2
     assert (
         sampled - 0.05 * form.scale - 0.03 <= continuum_bound(form, coefficients).value <= sampled

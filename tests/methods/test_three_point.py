@@ -1,3 +1,4 @@
+import dataclasses
 import itertools
 
 import numpy as np
@@ -30,14 +31,15 @@ def test_it_lies_between_autocorrelation_and_the_optimum(shape, seed):
     least, optimum = least_energy(form), relaxed.cvxpy.solve(solver="CLARABEL")
     assert pairs.cvxpy.solve(solver="HIGHS") <= optimum + 1e-6
     for solver in ("builtin", "clarabel"):
-        factor, *others = relaxed.solve(Settings(solver)).certificate
-        assert optimum - 1e-4 * form.scale <= relaxed.check((factor, *others)).value <= least
+        found = relaxed.solve(Settings(solver)).certificate
+        assert optimum - 1e-4 * form.scale <= relaxed.check(found).value <= least
+    factor = found.factor
     for size in (1e-6, 0.1, 1e300):
         tampered = factor + size * generator.normal(size=factor.shape)
-        assert relaxed.check((tampered, *others)).value <= least
+        assert relaxed.check(dataclasses.replace(found, factor=tampered)).value <= least
     assert relaxed.check(relaxed.solve(Settings(time_limit=1e-9)).certificate).value <= least
     with pytest.raises(mn.InputError):
-        relaxed.check((factor[1:], *others))
+        relaxed.check(dataclasses.replace(found, factor=factor[1:]))
 
 
 def test_orbits_and_blocks_respect_a_true_distribution_of_triples():
@@ -58,6 +60,8 @@ def test_it_closes_a_gap_that_autocorrelation_leaves(examples):
     result = problem.solve(mn.three_point())
     assert (result.status, result.details.phase) == ("optimal", "lattice")
     assert result.bound - result.details.uniform_energy == pytest.approx(-0.0179021697, abs=1e-7)
+    verdict = mn.verify(result)
+    assert (verdict.rigor, verdict.continuum_rigor) == ("proved", "proved")
 
 
 def test_moment_takes_a_small_grid(examples):

@@ -63,5 +63,5 @@ def test_no_coefficients_prove_too_much(shape):
     )
     result, rng = problem.solve(mn.grid(points=shape)), np.random.default_rng(0)
     for noise in (0, 1e-6, 1e-2, 10):
-        coefficients = result._certificate[0] + noise * rng.normal(size=shape)
+        coefficients = result._certificate.coefficients + noise * rng.normal(size=shape)
         assert grid.proved_bound(problem, shape, coefficients) <= result.value + 1e-14

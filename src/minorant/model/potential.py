@@ -23,9 +23,9 @@ from minorant.model.domains import Torus
 from minorant.model.interaction import Periodized
 from minorant.model.interpolation import Interpolant
 from minorant.model.ranges import decay
-from minorant.model.ranges.intervals import ZERO, Interval, around, exactly
 from minorant.model.ranges.variation import Variation
 from minorant.model.ranges.walk import Walk
+from minorant.numerics.intervals import ZERO, Interval, around, exactly
 
 _CHUNK = 30_000  # array entries at a time, so that the temporaries stay in the cache
 _REACHES = sorted({1, *(base << shift for base in (2, 3) for shift in range(14))})

@@ -15,7 +15,7 @@ from minorant.model.declaration import Declaration
 from minorant.model.domains import Torus
 from minorant.model.interaction import Interaction
 from minorant.model.potential import Potential
-from minorant.model.ranges.intervals import Interval, exactly
+from minorant.numerics.intervals import Interval, exactly
 
 _TAIL = 1e-15
 _TERMS = 2e7  # images times points, beyond which a slowly decaying sum is cut short

@@ -21,20 +21,58 @@ proves |f| <= C r^-q with q > d beyond that reach and compares their sum with an
 `form.declared.images` holds each reach and tail, and `form.lower` has paid for them.
 """
 
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Self
+
 import numpy as np
-from scipy import fft
 
 from minorant.core.arrays import EPSILON, Floats
 from minorant.core.errors import InputError
+from minorant.discretize.grid.method import GridProblem
 from minorant.forms.pair_energy import PairEnergyForm
+from minorant.methods.autocorrelation.continuum import continuum_bound
+from minorant.methods.certificate import Bound, Subject, TypedCertificate
+from minorant.numerics.fourier_sums import fourier_sum
+from minorant.proof import grid
+from minorant.proof.balls import Unprovable
 
 
-def require_count(certificate: tuple[Floats, ...], least: int, most: int) -> None:
-    if not least <= len(certificate) <= most:
-        raise InputError(
-            f"the certificate has {len(certificate)} arrays, where {least} or {most} belong",
-            "Solve the problem again.",
-        )
+@dataclass(frozen=True, eq=False)
+class CosineCertificate(TypedCertificate):
+    """`coefficients` give the bound on the grid.
+
+    `refitted` is empty, or holds the coefficients of another K with a better continuum bound.
+    """
+
+    kind = "autocorrelation"
+
+    coefficients: Floats
+    refitted: tuple[Floats, ...] = ()
+
+    @classmethod
+    def of(cls, arrays: Sequence[Floats]) -> Self:
+        if not 1 <= len(arrays) <= 2:
+            raise ValueError(f"it has {len(arrays)} arrays, where one or two belong")
+        return super().of(arrays)
+
+    @property
+    def for_continuum(self) -> Floats:
+        return (self.coefficients, *self.refitted)[-1]
+
+    def prove(self, subject: Subject) -> Bound:
+        form = require_grid(subject)
+        lower = grid.proved_bound(subject.discretized.problem, form.shape, self.coefficients)
+        continuum = continuum_bound(form, cleaned(form, self.for_continuum), proved=True)
+        return Bound(lower, "proved", continuum.value)
+
+
+def require_grid(subject: Subject) -> PairEnergyForm:
+    """The form, if it is the one that the built-in grid made from the declaration."""
+    discretized = subject.discretized
+    if type(discretized) is not GridProblem or subject.form is not discretized.form(PairEnergyForm):
+        raise Unprovable(f"{discretized.method.name} has no assembly of this pair energy")
+    return subject.form
 
 
 def cleaned(form: PairEnergyForm, coefficients: Floats) -> Floats:
@@ -50,18 +88,7 @@ def cleaned(form: PairEnergyForm, coefficients: Floats) -> Floats:
     return kept
 
 
-def cosine_sum(coefficients: Floats) -> tuple[Floats, float]:
-    """K on the grid, and a bound on its rounding error at any point.
-
-    A fast transform errs by a small multiple of eps log2(N) in the 2-norm (Higham, Accuracy and
-    Stability of Numerical Algorithms, chapter 24). The factor leaves room for prime lengths.
-    """
-    size, largest = coefficients.size, float(coefficients.max()) or 1.0
-    norm = np.sqrt(size) * largest * np.linalg.norm(coefficients.ravel() / largest)
-    return fft.fftn(coefficients).real, float(16 * EPSILON * np.log2(2 * size) * norm)
-
-
 def grid_bound(form: PairEnergyForm, coefficients: Floats) -> float:
-    kernel, error = cosine_sum(cleaned(form, coefficients))
+    kernel, error = fourier_sum(cleaned(form, coefficients))
     least = float((form.lower - kernel).min())
     return (least - error - 4 * EPSILON * (abs(least) + error)) / 2

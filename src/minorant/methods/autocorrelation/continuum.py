@@ -25,8 +25,9 @@ import numpy as np
 from minorant.core import progress
 from minorant.core.arrays import EPSILON, Booleans, Floats, Integers, unique_rows
 from minorant.forms.pair_energy import PairEnergyForm
-from minorant.methods.autocorrelation.certificate import cleaned, cosine_sum
 from minorant.model.potential import Potential
+from minorant.numerics import elementary
+from minorant.numerics.fourier_sums import fourier_sum
 
 _CELL = 2**24  # box ends are whole numbers, in these units to a cell of the grid
 _PIECES = {1: 16, 2: 4, 3: 2}
@@ -44,10 +45,13 @@ class ContinuumBound:
     reason: str | None = None
 
 
-def continuum_bound(form: PairEnergyForm, coefficients: Floats) -> ContinuumBound:
+def continuum_bound(
+    form: PairEnergyForm, coefficients: Floats, proved: bool = False
+) -> ContinuumBound:
+    """No coefficient may be negative. A proof bounds the same boxes again, by Arb's functions."""
     if form.declared is None:
         return ContinuumBound(None, "The potential is known on the grid only.")
-    search = _Search(form, form.declared, cleaned(form, coefficients))
+    search = _Search(form, form.declared, coefficients)
     low, high = search.cells()
     budget, pieces = _WORK / search.potential.terms, _PIECES[len(form.shape)]
     bounds, cuts = search.bound(low, high)
@@ -68,6 +72,9 @@ def continuum_bound(form: PairEnergyForm, coefficients: Floats) -> ContinuumBoun
                 (low, high, bounds, cuts), (*parts, *search.bound(*parts)), strict=True
             )
         )
+    if proved:
+        with elementary.proved():
+            bounds, _ = _Search(form, form.declared, coefficients, proved).bound(low, high)
     worst = int(np.argmin(bounds))
     if np.isfinite(bounds[worst]):
         return ContinuumBound(float(bounds[worst]) / 2)
@@ -123,12 +130,14 @@ def _cut(low: Integers, high: Integers, cuts: Booleans, pieces: int) -> tuple[In
 
 
 class _Search:
-    def __init__(self, form: PairEnergyForm, declared: Potential, coefficients: Floats) -> None:
+    def __init__(
+        self, form: PairEnergyForm, declared: Potential, coefficients: Floats, proved: bool = False
+    ) -> None:
         self._form, self.denominators = form, np.array(form.shape) * _CELL
         # An even function needs half the box. A mirror halves it again, once K shares it: the
         # mean of K and its mirror image has no negative coefficient either.
         self._halved = list(declared.mirrored)
-        kernel, self._error = cosine_sum(coefficients)
+        kernel, self._error = fourier_sum(coefficients, proved)
         for axis in np.flatnonzero(self._halved).tolist():
             kernel = (kernel + np.roll(np.flip(kernel, axis), 1, axis)) / 2
         if not all(self._halved):

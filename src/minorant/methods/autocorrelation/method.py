@@ -23,13 +23,13 @@ from minorant.core.registry import register
 from minorant.core.settings import BUILTIN, Settings
 from minorant.forms.pair_energy import PairEnergyForm
 from minorant.methods.autocorrelation.certificate import (
+    CosineCertificate,
     cleaned,
-    cosine_sum,
     grid_bound,
-    require_count,
 )
 from minorant.methods.autocorrelation.continuum import ContinuumBound, continuum_bound, lowered
-from minorant.methods.base import Bound, Certificate, Outcome, Relaxation, Relaxed
+from minorant.methods.base import Bound, Outcome, Relaxation, Relaxed
+from minorant.numerics.fourier_sums import fourier_sum
 from minorant.solvers.cosine import builtin
 
 if TYPE_CHECKING:
@@ -46,6 +46,7 @@ class Autocorrelation(Relaxation):
     name = "autocorrelation"
     rank = 10
     form = PairEnergyForm
+    certificate = CosineCertificate
 
     def relax(self, form: PairEnergyForm) -> Relaxed:
         return AutocorrelationRelaxed(self, form)
@@ -78,7 +79,6 @@ class AutocorrelationDetails:
 class AutocorrelationRelaxed(Relaxed):
     def __init__(self, method: Relaxation, form: PairEnergyForm) -> None:
         self.method, self.form, self.scale = method, form, form.scale
-        self._continuum_bounds: dict[bytes, ContinuumBound] = {}
 
     @functools.cached_property
     def cvxpy(self) -> "Problem":
@@ -99,17 +99,16 @@ class AutocorrelationRelaxed(Relaxed):
 
     def solve(self, settings: Settings) -> PairOutcome:
         outcome = self._solve(self.form.potential, settings)
-        assert outcome.certificate is not None
-        (first,) = outcome.certificate
+        first = outcome.certificate.coefficients
         bound, continuum = grid_bound(self.form, first), self._continuum(first).value
         gain = max(self.form.uniform_energy - bound, _NOTABLE_LOSS * self.scale)
         if continuum is None or bound - continuum <= _NOTABLE_LOSS * gain or not settings.remaining:
             return outcome
         # Next to a jump or a cusp, K should have been fitted under what lies between the points.
-        (second,) = self._solve(lowered(self.form), settings).certificate or (first,)
+        second = self._solve(lowered(self.form), settings).certificate.coefficients
         if (improved := self._continuum(second).value) is None or improved <= continuum:
             return outcome
-        return dataclasses.replace(outcome, certificate=(first, second))
+        return dataclasses.replace(outcome, certificate=CosineCertificate(first, (second,)))
 
     def _solve(self, potential: Floats, settings: Settings) -> PairOutcome:
         orbits, centred = self.form.orbits, potential - potential.mean()
@@ -126,37 +125,35 @@ class AutocorrelationRelaxed(Relaxed):
             stop, iterations = report.stop, report.iterations or 0
             multipliers = program.constraints[0].dual_value
             if not report.has_iterate or multipliers is None:
-                return PairOutcome(certificate=(np.zeros(orbits.shape),), trouble=stop.trouble)
+                return PairOutcome(
+                    certificate=CosineCertificate(np.zeros(orbits.shape)), trouble=stop.trouble
+                )
             masses = np.maximum(program.variables()[0].value, 0)
         return PairOutcome(
-            certificate=(cleaned(self.form, scale * orbits.spread(multipliers)),),
+            certificate=CosineCertificate(cleaned(self.form, scale * orbits.spread(multipliers))),
             displacements=orbits.spread(masses),
             iterations=iterations,
             trouble=stop.trouble,
         )
 
-    def check(self, certificate: Certificate) -> Bound:
-        require_count(certificate, 1, 2)
-        continuum = self._continuum(certificate[-1]).value
-        return Bound(grid_bound(self.form, certificate[0]), continuum=continuum)
+    def check(self, certificate: CosineCertificate) -> Bound:
+        continuum = self._continuum(certificate.for_continuum).value
+        return Bound(grid_bound(self.form, certificate.coefficients), continuum=continuum)
 
     def _continuum(self, coefficients: Floats) -> ContinuumBound:
-        key = cleaned(self.form, coefficients).tobytes()
-        if key not in self._continuum_bounds:
-            self._continuum_bounds[key] = continuum_bound(self.form, coefficients)
-        return self._continuum_bounds[key]
+        return continuum_bound(self.form, cleaned(self.form, coefficients))
 
     def examine(self, outcome: Outcome, point: Floats | None) -> Findings:
         if not isinstance(outcome, PairOutcome) or outcome.certificate is None:
             return Findings()
-        coefficients = cleaned(self.form, outcome.certificate[0])
-        kernel = cosine_sum(coefficients)[0].ravel()
+        coefficients = cleaned(self.form, outcome.certificate.coefficients)
+        kernel = fourier_sum(coefficients)[0].ravel()
         rest = self.form.potential.ravel() - kernel
         parts = Decomposition(
             rest - rest.min(), kernel, float(rest.min() / 2), coefficients.ravel()
         )
         relaxed = None if outcome.displacements is None else outcome.displacements.ravel()
-        reason = self._continuum(outcome.certificate[-1]).reason
+        reason = self._continuum(outcome.certificate.for_continuum).reason
         warnings = (f"There is no continuum bound. {reason}",) if reason else ()
         return Findings((AutocorrelationDetails(parts, relaxed, reason),), warnings)
 

@@ -27,9 +27,12 @@ from minorant.core.findings import Findings
 from minorant.core.registry import register
 from minorant.core.settings import BUILTIN, Settings
 from minorant.forms.pair_energy import PairEnergyForm
-from minorant.methods.autocorrelation.certificate import cosine_sum, require_count
+from minorant.methods.autocorrelation.certificate import CosineCertificate, require_grid
 from minorant.methods.autocorrelation.method import Autocorrelation, PairOutcome
-from minorant.methods.base import Bound, Certificate, Outcome, Relaxation, Relaxed
+from minorant.methods.base import Bound, Outcome, Relaxation, Relaxed
+from minorant.methods.certificate import Subject, TypedCertificate
+from minorant.numerics.fourier_sums import fourier_sum
+from minorant.proof import balls, grid
 from minorant.solvers import triples
 
 if TYPE_CHECKING:
@@ -39,6 +42,51 @@ _POINTS = 4096
 _BYTES_PER_PAIR = 160.0
 
 
+@dataclass(frozen=True, eq=False)
+class TripleCertificate(TypedCertificate):
+    """`factor` is F. The other two fields are those of a `CosineCertificate`."""
+
+    kind = "three_point"
+
+    factor: Floats
+    coefficients: Floats
+    refitted: tuple[Floats, ...] = ()
+
+    @property
+    def pairs(self) -> CosineCertificate:
+        return CosineCertificate(self.coefficients, self.refitted)
+
+    def prove(self, subject: Subject) -> Bound:
+        form, pairs = require_grid(subject), self.pairs.prove(subject)
+        exact = grid.potential(subject.discretized.problem, form.shape)
+        lower = balls.each(lambda number: balls.below(balls.ends(number)[0]), exact).astype(float)
+        bound = _triple_bound(triples.Triples(form.orbits), lower, self.factor)
+        assert pairs.value is not None
+        return dataclasses.replace(pairs, value=max(bound, pairs.value))
+
+
+def _triple_bound(orbits: triples.Triples, lower: Floats, factor: Floats) -> float:
+    """The bound that any F gives, for a potential that is nowhere below `lower`.
+
+    Only sums and products of doubles occur, so the allowance for rounding rests on IEEE 754 alone:
+    n operations, in any order, err by at most n eps times the sum of the terms' sizes.
+    """
+    factor, labels = np.asarray(factor, dtype=float), orbits.orbits.labels
+    if factor.ndim != 2 or len(factor) != len(labels):
+        raise InputError(
+            f"the certificate has the shape {factor.shape}, but needs {len(labels)} rows",
+            "Solve the problem again.",
+        )
+    factor = np.where(np.abs(factor) < 1e100, factor, 0.0)
+    # The least value on each orbit is exactly symmetric, and nowhere above the potential.
+    least = np.full(len(orbits.orbits), np.inf)
+    np.minimum.at(least, labels, lower.ravel())
+    halves, dual = least[labels, None] / 2, factor @ factor.T
+    terms = factor.shape[1] + int(orbits.sizes.max()) + 8
+    rounding = terms * EPSILON * (np.abs(halves).max() + 2 * dual.diagonal().max()) + 1e-300
+    return float(orbits.means(halves - dual).min() - rounding)
+
+
 @register
 @dataclass(frozen=True)
 class ThreePoint(Relaxation):
@@ -46,6 +94,7 @@ class ThreePoint(Relaxation):
 
     name = "three_point"
     form = PairEnergyForm
+    certificate = TripleCertificate
 
     def relax(self, form: PairEnergyForm) -> Relaxed:
         remedy = 'Use fewer points, or "relax autocorrelation".'
@@ -94,7 +143,7 @@ class ThreePointRelaxed(Relaxed):
         costs = self._costs(form.centred / self.scale)
         if settings.solver == BUILTIN:
             pairs = first.displacements.ravel()
-            kernel = cosine_sum(first.certificate[0])[0] / (2 * self.scale)
+            kernel = fourier_sum(first.certificate.coefficients)[0] / (2 * self.scale)
             dual = PairEnergyForm(kernel, kernel).between(np.arange(form.size))
             joint = self._triples.means(np.outer(pairs, pairs))
             found = triples.solve(self._triples, costs, joint, dual, settings)
@@ -102,7 +151,11 @@ class ThreePointRelaxed(Relaxed):
             found = self._through_cvxpy(costs, settings)
         displacements = found.joint[self._triples.labels].sum(axis=1).reshape(form.shape)
         return PairOutcome(
-            certificate=(np.sqrt(self.scale) * found.factor, *first.certificate),
+            certificate=TripleCertificate(
+                np.sqrt(self.scale) * found.factor,
+                first.certificate.coefficients,
+                first.certificate.refitted,
+            ),
             displacements=displacements if displacements.any() else first.displacements,
             iterations=found.steps,
             trouble=found.stop.trouble,
@@ -125,28 +178,14 @@ class ThreePointRelaxed(Relaxed):
             joint = np.maximum(program.variables()[0].value, 0) / self._triples.sizes
         return triples.Found(factor, joint, report.iterations or 0, report.stop)
 
-    def check(self, certificate: Certificate) -> Bound:
-        require_count(certificate, 2, 3)
-        form, factor = self.form, np.asarray(certificate[0], dtype=float)
-        if factor.ndim != 2 or len(factor) != form.size:
-            raise InputError(
-                f"the certificate has the shape {factor.shape}, but needs {form.size} rows",
-                "Solve the problem again.",
-            )
-        factor = np.where(np.abs(factor) < 1e100, factor, 0.0)
-        # The least value on each orbit is exactly symmetric, and nowhere above the potential.
-        least = np.full(len(form.orbits), np.inf)
-        np.minimum.at(least, form.orbits.labels, form.lower.ravel())
-        halves, dual = least[form.orbits.labels, None] / 2, factor @ factor.T
-        terms = factor.shape[1] + int(self._triples.sizes.max()) + 8
-        rounding = terms * EPSILON * (np.abs(halves).max() + 2 * dual.diagonal().max())
-        bound = float(self._triples.means(halves - dual).min() - rounding)
-        pairs = self._pairs.check(certificate[1:])
+    def check(self, certificate: TripleCertificate) -> Bound:
+        pairs = self._pairs.check(certificate.pairs)
+        bound = _triple_bound(self._triples, self.form.lower, certificate.factor)
         assert pairs.value is not None
         return dataclasses.replace(pairs, value=max(bound, pairs.value))
 
     def examine(self, outcome: Outcome, point: Floats | None) -> Findings:
-        pairs = outcome.certificate and outcome.certificate[1:]
+        pairs = outcome.certificate and outcome.certificate.pairs
         return self._pairs.examine(dataclasses.replace(outcome, certificate=pairs), point)
 
     def describe(self) -> str:

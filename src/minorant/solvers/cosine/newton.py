@@ -97,7 +97,7 @@ class CosineSystem:
             primal, dual, bound = primal + change, dual - self._weights * change, bound + lift
         return primal, dual, bound
 
-    def room(self, direction: Direction) -> tuple[float, float]:
+    def max_step_lengths(self, direction: Direction) -> tuple[float, float]:
         return (
             1 / max(float((-direction[0] / self._primal).max()), 0.5),
             1 / max(float((-direction[1] / self._dual).max()), 0.5),
