@@ -1,10 +1,12 @@
 """The one place that decodes users' text files, and the one that writes files safely."""
 
 import codecs
+import errno
 import os
 import re
+import shutil
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from minorant.core.errors import InputError, Location, TooLarge
@@ -16,6 +18,10 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+
+
+class WriteError(InputError, OSError):
+    """A file could not be written. It is an `OSError` too, for callers who expect one."""
 
 
 def read_bytes(path: Path, limit: int) -> bytes:
@@ -33,8 +39,11 @@ def read_bytes(path: Path, limit: int) -> bytes:
 
 
 def read_text(path: Path, limit: int) -> str:
+    return decoded(read_bytes(path, limit), path)
+
+
+def decoded(data: bytes, path: Path) -> str:
     """The text of a file in any usual encoding, with every line ending as a newline."""
-    data = read_bytes(path, limit)
     try:
         text = data.decode(_encoding(data))
     except UnicodeDecodeError:
@@ -66,16 +75,41 @@ def check_writable(path: Path) -> None:
 
 
 @contextmanager
-def replacing(path: Path) -> Iterator[Path]:
-    """A scratch path that becomes `path` only if the block ends normally."""
-    check_writable(path)
-    if path.exists() and not path.is_file():  # a device or a pipe must not be renamed over
-        yield path
-        return
-    path = path.resolve()
-    scratch = path.with_name(f".{path.stem}.{os.getpid()}.partial{path.suffix}")
+def naming(path: Path) -> Iterator[None]:
+    """Turn a failure to write into an error that names `path` and the cause."""
     try:
-        yield scratch
-        os.replace(scratch, path)
-    finally:
-        scratch.unlink(missing_ok=True)
+        yield
+    except (WriteError, BrokenPipeError):  # a pipe breaks when its reader leaves, as `head` does
+        raise
+    except OSError as error:
+        full = error.errno in (errno.ENOSPC, getattr(errno, "EDQUOT", errno.ENOSPC))
+        cause = "the disk is full" if full else error.strerror or str(error)
+        remedy = "Free some space, or choose another place." if full else "Choose another place."
+        failure = WriteError(f'cannot write "{path}": {cause}', remedy)
+        failure.errno = error.errno
+        raise failure from None
+
+
+@contextmanager
+def replacing(path: Path) -> Iterator[Path]:
+    """A scratch path that becomes `path` only if the block ends normally.
+
+    A file that is replaced keeps its mode, and a private one is private while it is written.
+    """
+    check_writable(path)
+    with naming(path):
+        if path.exists() and not path.is_file():  # a device or a pipe must not be renamed over
+            yield path
+            return
+        target = path.resolve()
+        scratch = target.with_name(f".{target.stem[:50]}.{os.getpid()}.partial{target.suffix}")
+        try:
+            if target.exists():
+                scratch.touch(0o600)
+            yield scratch
+            if target.exists():
+                with suppress(OSError):  # some file systems have no modes
+                    shutil.copymode(target, scratch)
+            os.replace(scratch, target)
+        finally:
+            scratch.unlink(missing_ok=True)

@@ -2,7 +2,6 @@
 
 import hashlib
 import os
-from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -10,6 +9,7 @@ import sympy
 
 from minorant.core.arrays import Floats
 from minorant.core.errors import InputError, Location
+from minorant.model.data_files import Reading
 from minorant.model.expressions import constant, pairs, scalar
 from minorant.model.tables import read_table
 from minorant.model.vocabulary import word
@@ -18,20 +18,20 @@ from minorant.model.vocabulary import word
 class Samples(sympy.AtomicExpr):
     """Increasing `knots` and their `values`. One atom, so a long table costs SymPy nothing."""
 
-    __slots__ = ("_digest", "knots", "values")
+    __slots__ = ("_digest", "knots", "reading", "values")
     is_commutative = True
 
-    def __new__(cls, knots: Floats, values: Floats) -> Self:
+    def __new__(cls, knots: Floats, values: Floats, reading: Reading | None = None) -> Self:
         samples = super().__new__(cls)
-        samples.knots, samples.values = knots, values
+        samples.knots, samples.values, samples.reading = knots, values, reading
         samples._digest = hashlib.sha256(knots.tobytes() + values.tobytes()).hexdigest()
         return samples
 
     def _hashable_content(self) -> tuple[str]:
         return (self._digest,)
 
-    def __getnewargs__(self) -> tuple[Floats, Floats]:
-        return self.knots, self.values
+    def __getnewargs__(self) -> tuple[Floats, Floats, Reading | None]:
+        return self.knots, self.values, self.reading
 
     def _sympystr(self, _printer: Any) -> str:
         return str(list(zip(self.knots.tolist(), self.values.tolist(), strict=True)))
@@ -69,14 +69,36 @@ class Interpolant(sympy.Function):
 
 
 @word
-def interp(t: Any, table: Any) -> sympy.Expr:
-    """Linear interpolation in a list of pairs (t, value) or a two-column table file."""
+def interp(
+    t: Any, table: Any, columns: Any = None, sheet: Any = None, decimal: Any = None
+) -> sympy.Expr:
+    """A function given by a table: linear between its rows, and constant beyond its ends.
+
+    Args:
+        t: The argument, a number or an expression.
+        table: A list of pairs (t, value), or the name of a text table or an .xlsx workbook.
+        columns: The titles of the two columns to read, or their numbers from 1. It is needed if
+            the file has more than two columns of numbers.
+        sheet: The name or the number of a workbook's sheet, if several hold numbers.
+        decimal: The decimal mark, "." or ",", if the file does not show which it is.
+
+    Returns:
+        The interpolated value, as an expression.
+
+    Example:
+        >>> float(mn.interp(0.5, [(0, 1), (1, 2), (2, 0)]))
+        1.5
+    """
+    reading = None
     if isinstance(table, str | os.PathLike):
-        read = read_table(Path(table), columns=2)
-        rows, places = read.values, [Location(str(table), line) for line in read.lines]
+        read = read_table(table, columns=columns, sheet=sheet, decimal=decimal)
+        rows, reading = read.values, read.reading
+        locations = [Location(os.fspath(table), line) for line in read.lines]
+    elif any(option is not None for option in (columns, sheet, decimal)):
+        raise InputError("columns, sheet and decimal are options for a file", "Leave them out.")
     else:
         exact = [[constant(n, "a table entry") for n in row] for row in pairs(table, "the table")]
-        rows, places = np.array(exact, dtype=float).reshape(-1, 2), []
+        rows, locations = np.array(exact, dtype=float).reshape(-1, 2), []
     if len(rows) < 2:
         raise InputError("the table has fewer than two rows", "Give at least two.")
     order = np.argsort(rows[:, 0], kind="stable")
@@ -86,7 +108,7 @@ def interp(t: Any, table: Any) -> sympy.Expr:
         raise InputError(
             f"the table has two different values at {knots[clashes[0]]:g}",
             "Keep one of them.",
-            places[order[clashes[0] + 1]] if places else None,
+            locations[order[clashes[0] + 1]] if locations else None,
         )
     keep = np.append(True, ~repeated)
-    return Interpolant(scalar(t), Samples(knots[keep], values[keep]))
+    return Interpolant(scalar(t), Samples(knots[keep], values[keep], reading))

@@ -1,4 +1,5 @@
 import contextlib
+import gzip
 
 import numpy as np
 import pytest
@@ -112,6 +113,22 @@ def test_a_clockwise_table_with_a_repeated_last_point(tmp_path):
     assert (len(curve.points), float(mn.area(curve)), float(mn.length(curve))) == (3, 1.5, 6)
 
 
+BOX = '<rect width="80" height="70"/>'
+NOT_SHOWN = [
+    f'<mask id="m">{BOX}</mask>',
+    f'<symbol id="s">{BOX}</symbol>',
+    f"<marker>{BOX}</marker>",
+    f"<flowRoot><flowRegion>{BOX}</flowRegion></flowRoot>",
+    f'<g fill="none">{BOX}</g>',
+    f'<g style="opacity:0">{BOX}</g>',
+    f'<g fill-opacity="0.0" stroke="red" stroke-width="0">{BOX}</g>',
+    f'<g fill="#fff">{BOX}</g>',
+    '<rect class="a" width="80" height="70"/><style>.a{fill:none}</style>',
+    '<rect width="100" height="100" rx="4" fill="grey"/>',
+    '<path d=""/><path/><polygon/><path d="Z"/><circle/>',
+]
+
+
 def drawing(tmp_path, body):
     path = tmp_path / "a.svg"
     path.write_text(f'<svg xmlns="http://www.w3.org/2000/svg" viewBox="0 0 100 100">{body}</svg>')
@@ -127,6 +144,19 @@ def drawing(tmp_path, body):
         ('<path d="M0,0 Q30,60 60,0 Z" fill="none"/><path d="M0,0 90,0 9,90" fill="none"/>', 1200),
         ('<path d="M0,20 a20,10 0 0 1 40,0 a20,10 0 0 1 -40,0" fill="none"/>', 200 * np.pi),
         ('<circle r="90" display="none"/><rect x="5" y="5" width="9" height="4"/>', 36),
+        *((f'{other}<path d="M0,0 h40 v30 z"/>', 600) for other in NOT_SHOWN),
+        ('<rect width="100" height="100"/>', 10_000),
+        (
+            '<symbol id="s" viewBox="0 0 4 4"><path d="M0,0 h4 v3 z"/></symbol>'
+            '<use href="#s" x="5" width="40" height="40"/>',
+            600,
+        ),
+        (
+            '<g clip-path="url(#c)"><path d="M0,0 h40 v30 z"/></g><clipPath id="c">'
+            + BOX
+            + "</clipPath>",
+            600,
+        ),
     ],
 )
 def test_drawings(tmp_path, body, area):
@@ -138,6 +168,11 @@ def test_drawings(tmp_path, body, area):
     ("body", "message"),
     [
         ("<path", r"a.svg:1:\d+: this is not valid SVG"),
+        ('<g id="a"><use href="#a"/></g>', "contains itself"),
+        (
+            '<rect width="100" height="100"/><path d="M9,9 h40 v30" fill="none" stroke="red"/>',
+            "background or the outline",
+        ),
         ("<text>hello</text>", "no closed path"),
         ('<path d="M0,0 L30,20 30,0 0,10 z"/>', "crosses"),
         ('<path d="M0,0 C1"/>', "malformed|no closed path"),
@@ -161,7 +196,6 @@ def test_bad_drawings_are_refused(tmp_path, body, message):
         ("parametric(cos(s), sin(s), s in interval(0, 2*pi), points = 2)", "2 points"),
         ("parametric(1, 2, 3)", "coordinate of an interval"),
         ('load("missing.csv")', "cannot read"),
-        ('load("book.xlsx")', "Save the outline as CSV"),
         ("3", "not a curve"),
     ],
 )
@@ -174,3 +208,60 @@ def test_a_table_that_crosses_itself_is_refused_at_its_line(tmp_path):
     (tmp_path / "a.csv").write_text("x,y\n0,0\n9,6\n9,0\n2,2\n0,3\n")
     with pytest.raises(mn.InputError, match=r"a.csv:5: the outline crosses"):
         mn.load(tmp_path / "a.csv")
+
+
+@pytest.mark.parametrize("kind", ["clipPath", "mask"])
+def test_a_clipped_shape_is_taken_as_it_is_shown(tmp_path, kind):
+    key = "mask" if kind == "mask" else "clip-path"
+    body = f'<{kind} id="c"><path d="M0,0 h20 v15 z" fill="white"/></{kind}>'
+    body += f'<g transform="scale(2)" style="{key}:url(#c)"><rect width="40" height="40"/></g>'
+    curve = mn.load(drawing(tmp_path, body))
+    assert curve.area == pytest.approx(600) and "visible" in curve.warnings[0]
+
+
+def test_a_file_is_known_by_its_content(tmp_path):
+    saved(tmp_path / "picture.csv", DISK, format="PNG")
+    assert mn.load(tmp_path / "picture.csv").area == pytest.approx(np.pi * 70**2, rel=3e-3)
+    packed = gzip.compress(drawing(tmp_path, '<path d="M0,0 h40 v30 z"/>').read_bytes())
+    for name, content in [("drawing", packed), ("table.png", b"0,0\n40,0\n40,30")]:
+        (tmp_path / name).write_bytes(content)
+        assert mn.load(tmp_path / name).area == 600
+    (tmp_path / "a.png").write_bytes(b"%PDF-1.7")
+    with pytest.raises(mn.InputError, match="PDF"):
+        mn.load(tmp_path / "a.png")
+
+
+@pytest.mark.parametrize("hidden", [0, 255])
+@pytest.mark.parametrize(
+    "opaque",
+    [
+        np.maximum(abs(X), abs(Y)) < 98,
+        np.maximum(abs(X + 0.1 * Y), abs(Y - 0.1 * X)) < 88,
+        X**2 + Y**2 < 100**2,
+        X + Y < 130,
+        X < 90,
+    ],
+    ids=["margin", "turned", "round", "corner", "strip"],
+)
+def test_a_transparent_margin_is_no_outline(tmp_path, opaque, hidden):
+    small = X**2 + Y**2 < 30**2
+    pixels = coloured(small, (90, 90, 90, 255), (230, 230, 230, 255))
+    pixels[~opaque] = hidden, hidden, hidden, 0
+    curve = mn.load(saved(tmp_path / "a.png", pixels))
+    assert curve.area == pytest.approx(np.pi * 30**2, rel=5e-3) and not curve.warnings
+
+
+def test_a_shape_on_a_transparent_ground(tmp_path):
+    pixels = coloured(DISK, (0, 0, 0, 255), (0, 0, 0, 0))
+    pixels[X**2 + Y**2 < 65**2] = 200, 200, 255, 255  # a fill inside a drawn border
+    assert mn.load(saved(tmp_path / "a.png", pixels)).area == pytest.approx(np.pi * 4900, rel=3e-3)
+    pixels[DISK & (X**2 + Y**2 > 40**2)] = 0, 0, 0, 255
+    with pytest.raises(mn.InputError, match="transparent ground, or"):
+        mn.load(saved(tmp_path / "a.png", pixels))
+
+
+@pytest.mark.parametrize("ground", [(255, 255, 255, 255), (0, 0, 0, 0)])
+def test_a_shape_that_fills_the_page_is_not_taken_for_the_ground(tmp_path, ground):
+    pixels = coloured(abs(X) + abs(Y) < 170, (0, 0, 0, 255), ground)
+    curve = mn.load(saved(tmp_path / "a.png", pixels))
+    assert curve.area == pytest.approx(200**2 - 2 * 30**2, rel=0.01)

@@ -14,6 +14,7 @@ import numpy as np
 
 from minorant.core.arrays import Floats
 from minorant.core.errors import InputError, brief
+from minorant.model.data_files import Reading
 from minorant.model.polygons import Polygon
 from minorant.model.vocabulary import word
 
@@ -30,6 +31,7 @@ class Curve:
     rule: Rule
     label: str
     notes: tuple[str, ...] = ()
+    reading: Reading | None = None
 
     def __post_init__(self) -> None:
         if not _SIZES[0] < (size := np.ptp(self.points, axis=0).max()) < _SIZES[1]:
@@ -88,7 +90,18 @@ def area_within(edges: Floats) -> float:
 
 @word
 def curve(outline: Any) -> Curve:
-    """The curve that `polygon`, `parametric` or `load` describes."""
+    """The curve that `polygon`, `parametric` or `load` describes.
+
+    Args:
+        outline: A polygon, or a curve, which is returned as it is.
+
+    Returns:
+        The closed curve, with its `points` in counterclockwise order.
+
+    Example:
+        >>> mn.curve(mn.polygon([(0, 0), (4, 0), (0, 3)])).length
+        12.0
+    """
     if isinstance(outline, Curve):
         return outline
     if isinstance(outline, Polygon):

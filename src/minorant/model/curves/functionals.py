@@ -63,25 +63,75 @@ class AnisoperimetricRatio(Functional):
 
 @word
 def along(c: Any, sigma: Any) -> Along:
-    """The integral over a curve of sigma(tangent angle), by arc length."""
+    """The integral over a curve of sigma(tangent angle), by arc length.
+
+    Args:
+        c: A polygon, or a curve from `parametric` or `load`.
+        sigma: An expression on `torus(2*pi)`, whose coordinate is the tangent angle.
+
+    Returns:
+        A functional for the objective or a constraint.
+
+    Example:
+        >>> c = mn.polygon([(0, 0), (4, 0), (0, 3)])
+        >>> sigma = mn.field("sigma", mn.torus(2 * mn.pi))
+        >>> problem = mn.minimize(mn.along(c, sigma))
+    """
     return Along(_Outline(curve(c)), scalar(sigma, "what is integrated along the curve"))
 
 
 @word
 def length(c: Any) -> sympy.Expr:
-    """The length of a curve."""
+    """The length of a curve.
+
+    Args:
+        c: A polygon, or a curve from `parametric` or `load`.
+
+    Returns:
+        The length, as a SymPy number.
+
+    Example:
+        >>> c = mn.polygon([(0, 0), (4, 0), (0, 3)])
+        >>> mn.length(c)
+        12
+    """
     return scalar(curve(c).length)
 
 
 @word
 def area(c: Any) -> sympy.Expr:
-    """The area that a curve encloses."""
+    """The area that a curve encloses.
+
+    Args:
+        c: A polygon, or a curve from `parametric` or `load`.
+
+    Returns:
+        The area, as a SymPy number.
+
+    Example:
+        >>> c = mn.polygon([(0, 0), (4, 0), (0, 3)])
+        >>> mn.area(c)
+        6
+    """
     return scalar(curve(c).area)
 
 
 @word
 def anisoperimetric_ratio(sigma: Any, c: Any) -> AnisoperimetricRatio:
-    """How far a curve is from the equilibrium shape of the surface energy sigma: 1 if it is."""
+    """How far a curve is from the equilibrium shape of the surface energy sigma: 1 if it is.
+
+    Args:
+        sigma: A field on `torus(2*pi)`, the surface energy as a function of the tangent angle.
+        c: A polygon, or a curve from `parametric` or `load`.
+
+    Returns:
+        The functional along(c, sigma)^2 / (4 * area of sigma's Wulff shape * area(c)).
+
+    Example:
+        >>> c = mn.polygon([(0, 0), (4, 0), (0, 3)])
+        >>> sigma = mn.field("sigma", mn.torus(2 * mn.pi))
+        >>> problem = mn.minimize(mn.anisoperimetric_ratio(sigma, c))
+    """
     if not isinstance(sigma, Field):
         raise InputError(
             f"the first argument of anisoperimetric_ratio must be a field, not {brief(sigma)}",
