@@ -9,6 +9,7 @@ from minorant.core.arrays import Floats
 from minorant.core.errors import InputError, NotApplicable
 from minorant.core.findings import Findings
 from minorant.core.registry import Method
+from minorant.core.settings import Settings
 from minorant.core.solution import Solution
 from minorant.forms.form import Form, Relation, conversions
 from minorant.model.declaration import Declaration
@@ -39,6 +40,8 @@ class Discretized(ABC):
 
     #: To the declared problem. A mesh, a grid or a number of modes restricts it.
     relation = Relation.RESTRICTION
+    #: The refusal of every relaxation, where a bound on this problem would say nothing of that one.
+    unrelaxable: InputError | None = None
 
     def __init__(
         self, problem: Declaration, method: Discretization, native: Form | None = None
@@ -89,6 +92,10 @@ class Discretized(ABC):
     def interpolated(self, values: Mapping[str, Any]) -> Floats:
         """The point nearest to given unknowns: numbers, expressions or parts of a solution."""
         raise InputError(f"{self.method.name} takes no start", "Leave it out.")
+
+    def minimizers(self, settings: Settings) -> list[Floats] | None:
+        """Local minimizers, the best first, if it has a better search than the general one."""
+        return None
 
     def refined(self) -> tuple[Method, ...]:
         """The methods for the next finer attempt at an enclosure, or none if there is none."""

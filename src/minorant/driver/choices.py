@@ -67,6 +67,9 @@ def choose(
             continue
         context = Context(settings, starts=starting_points(discretized, start))
         finders.append(finder := PathFinder(discretized, plan, context))
+        if discretized.unrelaxable:
+            finder.refusals.append(discretized.unrelaxable)
+            break
         for choice in [plan.relax] if plan.relax else _by_suitability(finder, plan.recover):
             try:
                 path, begun = finder.path(choice.form), time.perf_counter()
@@ -86,8 +89,9 @@ def _refusal(
     problem: Declaration, refusals: list[tuple[Any, InputError]], finders: list[PathFinder]
 ) -> InputError:
     """The most telling refusal, with the methods that would apply."""
-    if finders and finders[0].refusals:  # a reduction that would have made it polynomial
-        return finders[0].refusals[0]
+    for finder in finders:
+        if finder.refusals:
+            return finder.refusals[0]
     method, refusal = max(refusals, key=lambda pair: _relevance(*pair))
     if isinstance(refusal, NotApplicable):
         if isinstance(method, Relaxation):

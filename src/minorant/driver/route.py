@@ -12,7 +12,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from minorant.core.arrays import Floats
-from minorant.core.errors import NotApplicable
+from minorant.core.errors import InputError, NotApplicable
 from minorant.core.registry import registered
 from minorant.discretize.base import Discretization, Discretized
 from minorant.forms.form import Form, Relation, conversions
@@ -131,8 +131,8 @@ class PathFinder:
         self._previous: dict[Reduction, Reduced] = {}
         self._converted: dict[tuple[int, type], tuple[object, Form]] = {}
         self._reduced: dict[tuple[int, Reduction], Reduced | NotApplicable] = {}
-        #: Why each essential reduction could not help, for a refusal further on.
-        self.refusals: list[NotApplicable] = []
+        #: What says more than a relaxation's refusal: why an essential reduction could not help.
+        self.refusals: list[InputError] = []
 
     def next_round(self, last: Path, context: Context) -> "PathFinder":
         """`context.point` is a point of the base form."""

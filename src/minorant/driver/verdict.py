@@ -25,6 +25,7 @@ from minorant.driver.route import Path, Plan
 from minorant.forms.form import Relation
 from minorant.methods.base import Bound, Relaxed
 from minorant.methods.recovery import Recovery
+from minorant.model.readings import files_read
 from minorant.proof.balls import Unprovable
 from minorant.proof.registry import attained
 from minorant.report.plain import Record, plain
@@ -178,8 +179,9 @@ def _findings(best: Attempt, lower: float | None) -> list[Findings]:
 
 def _result(path: Path, found: Found, findings: Sequence[Findings], **claims: Any) -> Result:
     problem, value, bound = path.discretized.problem, found.value, claims.get("bound")
+    findings = [*findings, files_read(problem)]
     records = [record for one in findings for record in one.details]
-    solution = {} if found.point is None else path.discretized.lift(found.point)
+    solution = {} if found.point is None else problem.grouped(path.discretized.lift(found.point))
     return Result(
         sense=problem.sense,
         value=value if value is None else value + 0.0,

@@ -90,7 +90,7 @@ class TypedCertificate:
     def of(cls, arrays: Sequence[Floats]) -> Self:
         """From plain arrays, one for each field. A last field that is a tuple takes the rest."""
         *fields, last = dataclasses.fields(cls)
-        if "tuple" in str(last.type):
+        if str(last.type).startswith("tuple"):
             return cls(*arrays[: len(fields)], tuple(arrays[len(fields) :]))  # type: ignore[call-arg]
         return cls(*arrays)
 

@@ -44,7 +44,7 @@ class Solved:
 
     def lift(self, point: Floats) -> Solution:
         """The declared unknowns at a point of the form, back through every reduction."""
-        return self.discretized.lift(self.back(point))
+        return self.discretized.problem.grouped(self.discretized.lift(self.back(point)))
 
 
 @dataclass(frozen=True, eq=False)

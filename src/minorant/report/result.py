@@ -7,9 +7,10 @@ from dataclasses import astuple, dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, Literal
 
-from minorant.core import vtk
 from minorant.core.errors import InputError
 from minorant.core.files import replacing
+from minorant.core.solution import write_vtk
+from minorant.model.arrays import declared_name
 from minorant.model.declaration import Declaration, Sense
 from minorant.report import html, text
 from minorant.report.document import Listing, document
@@ -80,7 +81,7 @@ class Result:
 
     def __getitem__(self, unknown: Any) -> Any:
         """The candidate's part for an unknown, or for its name."""
-        name = getattr(unknown, "name", unknown)
+        name = declared_name(unknown)
         if name not in self.solution:
             if not self.solution:
                 raise InputError("this result has no candidate", self.reason or "")
@@ -112,7 +113,7 @@ class Result:
 
     def to_vtk(self, path: str | os.PathLike[str]) -> None:
         """Write the candidate's fields for ParaView, as .vtu or .vtk."""
-        vtk.write_result(self, Path(path))
+        write_vtk(self.solution, Path(path), getattr(self.details, "refined_solution", None))
 
     def plot(
         self,

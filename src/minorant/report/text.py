@@ -5,7 +5,7 @@ import textwrap
 from collections.abc import Iterable
 from typing import TYPE_CHECKING, Any
 
-from minorant.core.solution import ChainSolution, FieldSolution, MeasureSolution
+from minorant.core import solution
 from minorant.report.plain import plain
 
 if TYPE_CHECKING:
@@ -13,6 +13,7 @@ if TYPE_CHECKING:
 
 _DIGITS = 10
 _LISTED = 12
+_SAID_ELSEWHERE = ("files", "limits", "relative_gap", "restriction")
 _RIGOR = {"estimate": "AN ESTIMATE, NOT CHECKED", "checked": "checked", "proved": "proved"}
 
 
@@ -91,7 +92,7 @@ def rows(result: "Result") -> list[tuple[str, str]]:
         closed = "  closed" if result.status == "optimal" else ""
         rows.append(("gap", f"{result.gap:.2g}{share}{closed}"))
     names = list(result.solution)
-    rows += [(f"{name} ", _part(result.solution[name])) for name in names[:_LISTED]]
+    rows += [(f"{name} ", solution.summary(result.solution[name])) for name in names[:_LISTED]]
     rows += [("", f"and {len(names) - _LISTED} more unknowns")] if names[_LISTED:] else []
     for stage in ("discretize", "relax", "recover"):
         if method := getattr(result.methods, stage):
@@ -99,22 +100,13 @@ def rows(result: "Result") -> list[tuple[str, str]]:
         if stage == "discretize" and result.methods.reduce:
             rows.append(("reduce", ", ".join(result.methods.reduce)))
     rows.append(("solver", result.methods.solver))
-    if shown := [f"{k}={text}" for k, v in plain(result.details).items() if (text := _detail(v))]:
+    rows += [("read", f"{r.file}: {r.summary}") for r in getattr(result.details, "files", ())]
+    details = {k: v for k, v in plain(result.details).items() if k not in _SAID_ELSEWHERE}
+    if shown := [f"{k}={text}" for k, v in details.items() if (text := _detail(v))]:
         rows.append(("details", ", ".join(shown)))
     seconds = {k: t for k, t in plain(result.timings).items() if t or k != "compile"}
     rows.append(("seconds", ", ".join(f"{stage} {time:.2f}" for stage, time in seconds.items())))
     return rows
-
-
-def _part(part: Any) -> str:
-    if isinstance(part, FieldSolution):
-        values = part.values
-        return f"from {values.min():.6g} to {values.max():.6g} at {len(values):,} points"
-    if isinstance(part, MeasureSolution):
-        return f"mass at {(part.masses > 1e-9).sum():,} of {len(part.masses):,} points"
-    if isinstance(part, ChainSolution):
-        return f"positions of {len(part.positions):,} particles"
-    return f"{part:.{_DIGITS}g}"
 
 
 def _detail(value: Any) -> str:

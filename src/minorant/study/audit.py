@@ -194,7 +194,10 @@ class Audit:
             return
         if claim is None or point is None:
             raise Failure("A candidate needs a solution, a point and a value, and one is missing.")
-        lifted, solution = plain(self.discretized.lift(point)), plain(self.stored.solution)
+        lifted, solution = (
+            plain(self.problem.grouped(self.discretized.lift(point))),
+            plain(self.stored.solution),
+        )
         if lifted.keys() != solution.keys() or not all(
             _same(lifted[k], solution[k]) for k in lifted
         ):

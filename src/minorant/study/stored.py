@@ -13,12 +13,10 @@ from collections.abc import Iterator, Mapping
 from pathlib import Path
 from typing import Any, NoReturn
 
-import numpy as np
-
 from minorant.core import memory
 from minorant.core.errors import InputError, Location, brief
 from minorant.core.files import read_text
-from minorant.core.solution import ChainSolution, FieldSolution, MeasureSolution, Part
+from minorant.core.solution import read_part
 from minorant.driver import evidence
 from minorant.driver.problem import Problem
 from minorant.language.reader import read_declaration
@@ -31,9 +29,9 @@ _AGAIN = 'Use an intact copy, or make it again with "minorant solve FILE --outpu
 _FORMAT_1_RECORDS = {
     "surface_energy": "AnisotropyDetails",
     "young_measure": "YoungDetails",
+    "approximation_error": "GroundState",
+    "sequence": "SequenceDetails",
 }
-_PARTS = {"values": FieldSolution, "masses": MeasureSolution, "positions": ChainSolution}
-_POINTING = (".xdmf", ".xmf")  # formats whose readers follow paths
 _MEMORY_PER_BYTE = 20  # of JSON numbers as Python objects, with the copy that the checksum makes
 
 #: What reading a value of the wrong type or shape raises.
@@ -106,7 +104,7 @@ def result_from(content: Mapping[str, Any]) -> Result:
         status=_word(content, "status", typing.get_args(Status)),
         rigor=_word(content, "rigor", ("estimate", "checked", "proved", None)),
         reason=_text(content, "reason"),
-        solution=Record({name: _part(part) for name, part in content["solution"].items()}),
+        solution=Record({name: read_part(part) for name, part in content["solution"].items()}),
         details=Record(content["details"]),
         methods=Methods(
             **{stage: _text(methods, stage) for stage in stages},
@@ -143,27 +141,6 @@ def _number(content: Mapping[Any, Any], key: Any) -> float | None:
     return float(value)
 
 
-def _part(part: Any) -> Part:
-    if not isinstance(part, dict):
-        return float(part)
-    if not (sized := next((key for key in _PARTS if key in part), None)):
-        raise ValueError("a part of the solution is of no known kind")
-    arrays: dict[str, Any] = {
-        f.name: np.array(part[f.name], dtype=np.int64 if f.name == "cells" else float)
-        for f in dataclasses.fields(_PARTS[sized])
-        if f.metadata.get("stored", True) and part.get(f.name) is not None
-    }
-    count, cells = len(arrays[sized]), arrays.get("cells", np.zeros((0, 1)))
-    points = arrays.get("points", np.zeros((count, 1)))
-    if (
-        (arrays[sized].ndim, points.ndim, cells.ndim, len(points)) != (1, 2, 2, count)
-        or arrays.get("gradients", points).shape != points.shape
-        or not ((cells >= 0) & (cells < count)).all()
-    ):
-        raise ValueError("the arrays of the solution do not fit together")
-    return _PARTS[sized](**arrays)
-
-
 def _listing(stored: Mapping[str, Any]) -> Listing:
     parameters, files = dict(stored["parameters"]), dict(stored["files"])
     if not all(isinstance(text, str) for text in (*parameters.values(), *files.values())):
@@ -189,11 +166,6 @@ def restored(listing: Listing | None) -> Iterator[Problem]:
         for number, (name, encoded) in enumerate(listing.files.items()):
             suffix = re.search(r"(\.[A-Za-z0-9]{1,10}){0,2}\Z", name[-22:])
             paths[name] = Path(scratch, f"data{number}{suffix[0] if suffix else ''}")
-            if paths[name].suffix.lower() in _POINTING:
-                raise InputError(
-                    f"the stored file {brief(name)!r} is not opened, as it may name other files",
-                    "Convert the mesh to a format that stands alone, such as .msh or .vtu.",
-                )
             try:
                 paths[name].write_bytes(base64.b64decode(encoded, validate=True))
             except ValueError:
