@@ -8,6 +8,7 @@ import typer
 from minorant.cli import options
 from minorant.cli.app import app, command, say
 from minorant.core.errors import InputError
+from minorant.core.settings import RELATIVE_GAP, Settings
 
 
 @app.command()
@@ -24,9 +25,19 @@ def sweep(
     discretize: options.Discretize = None,
     relax: options.Relax = None,
     recover: options.Recover = None,
+    reduce: options.Reduce = None,
     solver: options.Solver = "builtin",
     seed: options.Seed = 0,
     time_limit: options.TimeLimit = None,
+    gap: options.Gap = RELATIVE_GAP,
+    absolute_gap: options.AbsoluteGap = None,
+    enclose: options.Enclose = None,
+    record: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="[NAME=]EXPRESSION", help='A column such as "integral(u^2)". Repeatable.'
+        ),
+    ] = None,
     workers: Annotated[
         int | None, typer.Option(metavar="N", help="Local processes; by default one a core.")
     ] = None,
@@ -41,7 +52,6 @@ def sweep(
 ) -> None:
     """Solve over a grid of parameters. The same command resumes a sweep that was stopped."""
     with command():
-        from minorant.core.settings import Settings
         from minorant.study.sweep.grid import Grid
         from minorant.study.sweep.run import plan, run
 
@@ -55,8 +65,10 @@ def sweep(
             require_drawable(list(map(len, grid.axes)))
         given = ("discretize", discretize), ("relax", relax), ("recover", recover)
         spelled: list = [(stage, text) for stage, text in given if text is not None]
-        params, settings = options.assignments(assignments), Settings(solver, seed, time_limit)
-        job = plan(file, grid, params, (), spelled, settings)
+        spelled += [("reduce", text) for text in reduce or ()]
+        settings = Settings(solver, seed, time_limit, gap, absolute_gap, enclose)
+        params = options.assignments(assignments)
+        job = plan(file, grid, params, (), spelled, settings, record or ())
         try:
             table = run(job, grid, output, workers, scheduler, shown=True)
         except KeyboardInterrupt:

@@ -48,6 +48,7 @@ class Abbreviation:
     parameters: tuple[str, ...]
     body: Tree
     scope: Scope
+    source: Source
 
 
 class Evaluator:
@@ -269,7 +270,11 @@ class Evaluator:
                 wanted = ", ".join(function.parameters)
                 raise InputError(f"wrong arguments for {name}", f"Write {name}({wanted}).")
             bound = dict(zip(function.parameters, arguments, strict=True))
-            return self.value(function.body, function.scope.new_child(bound))
+            own, self.source = self.source, function.source  # which differ in `read_expression`
+            try:
+                return self.value(function.body, function.scope.new_child(bound))
+            finally:
+                self.source = own
         if _has_field(function) and not options:
             return _applied(function, arguments)
         if not inspect.isfunction(function):

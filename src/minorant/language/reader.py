@@ -19,7 +19,7 @@ from minorant.model import arrays, unknowns
 from minorant.model.constraints import Constraint, Fix, constraints_of, fix, relations
 from minorant.model.declaration import Declaration, Sense
 from minorant.model.domains import Domain
-from minorant.model.expressions import Vector, constant, scalar
+from minorant.model.expressions import Vector, constant, operand, scalar
 from minorant.model.families import compared, for_all
 from minorant.model.origin import Origin, pointing_into
 from minorant.model.particles import particles
@@ -52,6 +52,19 @@ def read_number(value: Any, name: str) -> sympy.Expr:
     (tree,) = cast(list[Tree], evaluator.source.parse("lone_expression").children)
     with evaluator.at(tree):
         return constant(evaluator.value(tree), f"the parameter {name}")
+
+
+def read_expression(text: str, problem: Declaration) -> Any:
+    """A scalar, vector or matrix in a problem's names, its parameters and abbreviations too."""
+    evaluator = Evaluator(Source("<expression>", text))
+    evaluator.declared_domain = problem.domain
+    evaluator.scope.update(
+        {x.name: x for x in problem.domain.coordinates} if problem.domain else {}
+    )
+    evaluator.scope.update(problem.origin.names if problem.origin else problem.names())
+    (tree,) = cast(list[Tree], evaluator.source.parse("lone_expression").children)
+    with evaluator.at(tree):
+        return operand(evaluator.value(tree), "the expression")
 
 
 def read_method(stage: Stage, text: str, parameters: Mapping[str, sympy.Expr]) -> Method:
@@ -98,6 +111,7 @@ class _Reader:
             self.files,
             self.evaluator.places,
             tuple(self.evaluator.readings),
+            dict(self.evaluator.scope),
         )
         with pointing_into(origin, self.objective[1]):
             declared = kind.of(*self.objective, self.constraints, self.boundary, self.symbols)
@@ -168,7 +182,7 @@ class _Reader:
             visible = {
                 key: self.evaluator.scope[key] for key in used if key in self.evaluator.scope
             }
-            self._declare(name, Abbreviation(parameters, body, ChainMap(visible)))
+            self._declare(name, Abbreviation(parameters, body, ChainMap(visible), self.source))
 
     def _domain(self, statement: Tree, coordinates: Any, node: Tree) -> None:
         self._once("the domain", statement)

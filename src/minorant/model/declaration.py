@@ -25,6 +25,14 @@ from minorant.model.origin import Origin
 from minorant.model.starts import starts_of
 from minorant.model.sums import without_sums
 from minorant.model.symbols import Tagged
+from minorant.model.typeset import (
+    aligned,
+    labelled,
+    typeset,
+    typeset_condition,
+    typeset_constraint,
+    typeset_ranges,
+)
 from minorant.model.unknowns import (
     Field,
     Measure,
@@ -108,6 +116,11 @@ class Declaration:
     def variables(self) -> tuple[Variable, ...]:
         return tuple(unknown for unknown in self.unknowns if isinstance(unknown, Variable))
 
+    @functools.cached_property
+    def numbers(self) -> Mapping[str, int]:
+        """The position of each variable in `variables`, by its name."""
+        return {variable.name: k for k, variable in enumerate(self.variables)}
+
     @property
     def fields(self) -> tuple[Field, ...]:
         return tuple(unknown for unknown in self.unknowns if isinstance(unknown, Field))
@@ -174,6 +187,13 @@ class Declaration:
     def written_order(self) -> list[int]:
         """The positions in `constraints`, in the order in which the user wrote them."""
         return sorted(range(len(self.constraints)), key=lambda k: k + self.constraints[k].shift)
+
+    def _repr_latex_(self) -> str:
+        rows = [(self.sense, typeset(self.objective))]
+        rows += labelled("subject to", map(typeset_constraint, self.stated_constraints()))
+        rows += labelled("on the boundary", map(typeset_condition, self.boundary))
+        rows += labelled("with", typeset_ranges(self.domain, self.groups))
+        return aligned(rows)
 
     def expressions(self) -> Iterator[sympy.Expr]:
         """The objective and every entry of every constraint."""

@@ -382,6 +382,15 @@ def entry_of(value: Any, indices: Iterable[Any], first: int = 1) -> Any:
     return value
 
 
+def scalars_of(value: Any) -> Iterator[sympy.Expr]:
+    """The real or complex entries of a scalar, vector or matrix, row by row."""
+    if isinstance(value, Vector):
+        for entry in value:
+            yield from scalars_of(entry)
+    else:
+        yield scalar(value, "an entry", real=False)
+
+
 def shape_of(value: Any) -> tuple[int, ...]:
     """The length along each axis. A scalar has no axes."""
     if not isinstance(value, Vector):

@@ -25,6 +25,10 @@ class Functional(sympy.Function):
         arguments = ", ".join(map(printer._print, self.args))
         return self._typeset(rf"\operatorname{{{name}}}\left({arguments}\right)", exp)
 
+    def _pretty(self, printer: Any) -> Any:
+        # Left alone, SymPy would go by the class's name, and take this for its own Integral or Sum.
+        return printer._helper_print_function(type(self), self.args, func_name=self.spelling)
+
     @staticmethod
     def _typeset(text: str, exp: str | None) -> str:
         return text if exp is None else rf"\left({text}\right)^{{{exp}}}"

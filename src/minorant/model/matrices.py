@@ -1,6 +1,5 @@
 """Products and invariants of vectors and matrices. A matrix is a vector of its rows."""
 
-from collections.abc import Iterator
 from typing import Any
 
 import sympy
@@ -15,6 +14,7 @@ from minorant.model.expressions import (
     described,
     operand,
     scalar,
+    scalars_of,
     shape_of,
 )
 from minorant.model.vocabulary import word
@@ -24,14 +24,6 @@ def _vector(value: Any, name: str) -> Vector:
     found = operand(list(value) if isinstance(value, tuple) else value)
     # On an interval the normal is a number, and the gradient a vector of one entry.
     return found if isinstance(found, Vector) else Vector([scalar(found, name, real=False)])
-
-
-def _scalars(value: Any) -> Iterator[sympy.Expr]:
-    if isinstance(value, Vector):
-        for entry in value:
-            yield from _scalars(entry)
-    else:
-        yield scalar(value, "an entry", real=False)
 
 
 @word
@@ -57,7 +49,7 @@ def dot(a: Any, b: Any) -> sympy.Expr:
             f"dot cannot combine {described(left)} and {described(right)}",
             "Give them the same shape.",
         )
-    return sympy.Add(*(p * q for p, q in zip(_scalars(left), _scalars(right), strict=True)))
+    return sympy.Add(*(p * q for p, q in zip(scalars_of(left), scalars_of(right), strict=True)))
 
 
 @word
@@ -76,7 +68,7 @@ def norm(a: Any) -> sympy.Expr:
     """
     if isinstance(a, sympy.Expr) and not a.is_Matrix:
         return modulus(*split(scalar(a, real=False)))
-    entries = _scalars(_vector(a, "the argument of norm"))
+    entries = scalars_of(_vector(a, "the argument of norm"))
     return sympy.sqrt(sympy.Add(*(part * part for entry in entries for part in split(entry))))
 
 
@@ -101,7 +93,7 @@ def cross(a: Any, b: Any) -> Any:
             f"cross cannot combine {described(left)} and {described(right)}",
             "Give two vectors of length 3, or two of length 2.",
         )
-    p, q = list(_scalars(left)), list(_scalars(right))
+    p, q = list(scalars_of(left)), list(scalars_of(right))
     if len(p) == 2:
         return p[0] * q[1] - p[1] * q[0]
     return Vector(p[j] * q[k] - p[k] * q[j] for j, k in ((1, 2), (2, 0), (0, 1)))

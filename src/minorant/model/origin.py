@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
+from typing import Any
 
 import sympy
 
@@ -19,6 +20,7 @@ class Origin:
     `places` holds where each expression, constraint, condition, domain and method first
     appeared. `overrides` are the parameters that were set from outside, and `files` the data
     files by the names that the text gives them. `readings` says what was read from each.
+    `names` holds what each declared name stands for.
     """
 
     source: str
@@ -28,6 +30,7 @@ class Origin:
     files: Mapping[str, Path]
     places: Mapping[object, Location]
     readings: tuple[Reading, ...] = ()
+    names: Mapping[str, Any] = field(default_factory=dict)
 
 
 @contextmanager

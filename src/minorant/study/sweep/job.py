@@ -23,11 +23,14 @@ from minorant.report.tables import Cell
 from minorant.study.failures import explanation, status_of
 from minorant.study.stored import restored
 from minorant.study.sweep.grid import Point, label
+from minorant.study.sweep.records import Records, recorded
 
 Row = dict[str, Cell]
 #: The columns that every table has. Parameters come first, and details stand between these two.
 LEADING = ("status", "value", "bound", "continuum_bound", "gap", "rigor", "sense")
 TRAILING = ("seconds", *STAGES, "reason", "warnings", "point", "fingerprint")
+#: Older tables lack these, and get them with their next row.
+ENCLOSURE = ("enclosure[0]", "enclosure[1]")
 _LISTED = 16  # the longest list of details that gets columns, and the most variables that do
 
 
@@ -40,6 +43,7 @@ class Job:
     """`source` is a problem file with its data, or a function from parameters to a problem.
 
     `spelled` are methods as text, which is read at each point since it may use the parameters.
+    `tolerances` are those of `gap`, `absolute_gap` and `enclose` that differ from their defaults.
     `kinds` are the classes of the file's methods, for those that only this process registered.
     """
 
@@ -52,6 +56,8 @@ class Job:
     solver: str
     seed: int
     time_limit: float | None
+    tolerances: Mapping[str, float]
+    records: Records
 
     def fingerprint(self) -> str:
         """Of everything that decides a row, apart from its point and a function's code."""
@@ -59,9 +65,13 @@ class Job:
         methods = sorted(map(str, self.methods))
         spelled = sorted((stage, "".join(text.split())) for stage, text in self.spelled)
         limit = self.time_limit and float(self.time_limit)
-        return _digest(
-            [source, sorted(self.names), methods, spelled, self.solver, self.seed, limit]
-        )
+        content = [source, sorted(self.names), methods, spelled, self.solver, self.seed, limit]
+        # Options that came later count only if they are given, so that older tables resume.
+        records = {name: "".join(text.split()) for name, text in self.records}
+        reductions = [str(method) for method in self.methods if method.stage == "reduce"]
+        reductions += ["".join(text.split()) for stage, text in self.spelled if stage == "reduce"]
+        later = [dict(self.tolerances), records, reductions]
+        return _digest(content + later if any(later) else content)
 
     def fingerprint_at(self, problem: Problem) -> str:
         """A function is known only by the problems that it makes."""
@@ -102,11 +112,20 @@ class Job:
                     solver=self.solver,
                     seed=self.seed,
                     time_limit=self.time_limit,
+                    **self.tolerances,
                 )
-                cells = _cells(result) | {"fingerprint": self.fingerprint_at(problem)}
+                cells = self._recorded(result) | {"fingerprint": self.fingerprint_at(problem)}
         except Exception as error:
             cells = {"status": status_of(error), "reason": explanation(error)}
         return self.row(point, cells | {"seconds": round(time.perf_counter() - start, 4)})
+
+    def _recorded(self, result: Result) -> Row:
+        """An expression that cannot be evaluated costs a warning, and not the solve."""
+        cells = _cells(result)
+        try:
+            return recorded(self.records, result) | cells
+        except InputError as error:
+            return cells | {"warnings": f"{cells['warnings']} Not recorded: {error}".strip()}
 
     def row(self, point: Point, cells: Row) -> Row:
         row: Row = {column(value.name): value.number for value in point}
@@ -138,9 +157,11 @@ def _digest(content: Any) -> str:
 
 def _cells(result: Result) -> Row:
     cells: Row = {key: plain(getattr(result, key)) for key in LEADING}
-    numbers = [name for name in result.solution if isinstance(result.solution[name], float)]
-    if len(numbers) <= _LISTED:
-        cells |= {f"solution.{name}": plain(result.solution[name]) for name in numbers}
+    cells |= dict(zip(ENCLOSURE, result.enclosure or (None, None), strict=True))
+    assert result._problem is not None
+    if len(result._problem.variables) <= _LISTED:
+        scalars = result._problem.scalars(result.solution).items()
+        cells |= {f"solution.{name}": plain(x) for name, x in scalars if isinstance(x, float)}
     for name, value in plain(result.details).items():
         if isinstance(value, str | int | float):
             cells[f"details.{name}"] = value

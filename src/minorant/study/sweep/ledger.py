@@ -61,8 +61,8 @@ class Ledger:
 
     def refuse(self) -> NoReturn:
         raise InputError(
-            "this table is from another problem, or from other methods or settings, "
-            "and will not be overwritten",
+            "this table is from another problem, or from other methods, settings or recorded "
+            "expressions, and will not be overwritten",
             _ELSEWHERE,
             Location(str(self._path)),
         )

@@ -5,16 +5,14 @@ import os
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-import numpy as np
-
-from minorant.core.errors import InputError, did_you_mean
 from minorant.report.tables import Cell, Table
 from minorant.report.text import rounded_outward
-from minorant.study.sweep.grid import Grid, label
+from minorant.study.sweep.grid import Grid
 from minorant.study.sweep.job import Row, column
 from minorant.study.sweep.ledger import Ledger
+from minorant.study.sweep.rows import Rows
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -23,53 +21,44 @@ _SHOWN = 20
 _BOUNDS = ("bound", "continuum_bound")
 
 
-class Sweep(Sequence[Row]):
-    """One dictionary for each point, in the grid's order, with the CSV file's columns as keys."""
+class Sweep(Rows):
+    """The table of a sweep, which `sweep` returns.
 
-    def __init__(self, grid: Grid, ledger: Ledger) -> None:
-        self._grid, self._ledger, self._labels = grid, ledger, list(map(label, grid))
-        #: The values of each parameter that was varied.
-        self.axes = {a[0].name: np.array([value.number for value in a]) for a in grid.axes}
-        self.columns = tuple(ledger.columns)
+    It is a sequence with one dictionary for each point, in the grid's order, whose keys are
+    `columns`. `axes` holds the values of each parameter that was varied.
 
-    def __len__(self) -> int:
-        return len(self._labels)
+    Example:
+        >>> problem = mn.parse("param c = 1\\nvariable a\\nminimize a^2 + c")
+        >>> table = mn.sweep(problem, {"c": [1, 2]}, workers=1, progress=False)
+        >>> [row["status"] for row in table]
+        ['optimal', 'optimal']
+    """
 
-    def __getitem__(self, index: Any) -> Any:
-        if isinstance(index, slice):
-            return [self._ledger.get(name) for name in self._labels[index]]
-        return self._ledger.get(self._labels[index])
-
-    def array(self, name: str) -> np.ndarray:
-        """A column with one axis for each parameter; a list of details has one axis more.
-
-        A detail or a variable may go by its bare name. An absent number is NaN.
-        """
-        keys = self._keys(name)
-        cells = [[row[key] for key in keys] for row in self]
-        numeric = not any(isinstance(cell, str | bool) for row in cells for cell in row)
-        shape = [*map(len, self._grid.axes), *([len(keys)] if keys[0].endswith("[0]") else [])]
-        if name.endswith("[0]"):
-            shape.pop()
-        return np.array(cells, dtype=float if numeric else object).reshape(shape)
-
-    def _keys(self, name: str) -> list[str]:
-        for key in (name, f"details.{name}", f"solution.{name}"):
-            if found := [c for c in self.columns if c == key or c.startswith(f"{key}[")]:
-                return found
-        bare = dict.fromkeys(key.rpartition(".")[2].partition("[")[0] for key in self.columns)
-        raise InputError(
-            f'the table has no column "{name}"',
-            f"{did_you_mean(name, bare)}Choose from {', '.join(bare)}.",
-        )
+    def __init__(self, grid: Grid, ledger: Ledger, recorded: Sequence[str] = ()) -> None:
+        super().__init__(grid, ledger)
+        self._recorded = [name for name in recorded if name in self.columns]
 
     def plot(self, path: str | os.PathLike[str] | None = None, show: str | None = None) -> "Figure":
-        """Draw the column `show` against one parameter, or as a map over two."""
+        """Draw a column against one parameter, or as a map over two.
+
+        Args:
+            path: A .png, .pdf or .svg file to write the figure to.
+            show: The column. By default it is the first that was recorded, or else the value.
+
+        Returns:
+            The Matplotlib figure.
+        """
         from minorant.study.sweep.picture import draw  # Matplotlib is slow to import
 
+        show = show or next(iter(self._recorded), None)
         return draw(self, show, None if path is None else Path(path))
 
     def to_json(self) -> str:
+        """All rows, with every digit.
+
+        Returns:
+            A JSON list of objects.
+        """
         return json.dumps(list(self), allow_nan=False)
 
     def __repr__(self) -> str:
@@ -80,7 +69,15 @@ class Sweep(Sequence[Row]):
 
     def _table(self) -> Table:
         rows = list(self) if len(self) <= _SHOWN else [*self[: _SHOWN // 2], *self[-_SHOWN // 2 :]]
-        keys = [*map(column, self.axes), "status", "value", *_BOUNDS, "gap", "rigor"]
+        keys = [
+            *map(column, self.axes),
+            "status",
+            "value",
+            *_BOUNDS,
+            "gap",
+            "rigor",
+            *self._recorded,
+        ]
         keys = [key for key in keys if any(row[key] is not None for row in rows)]
         cells = [[_spelled(key, row) for key in keys] for row in rows]
         if len(rows) < len(self):
