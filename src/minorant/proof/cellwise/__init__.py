@@ -1,0 +1,1 @@
+"""Enclosures of functions on the cells and facets of a mesh, in exact and ball arithmetic."""
