@@ -69,11 +69,13 @@ def _rewritten(node: sympy.Basic) -> sympy.Basic:
     return sympy.Piecewise((sympy.exp(logarithm, evaluate=False), node.base >= 0))
 
 
-@functools.lru_cache(maxsize=4096)
 def of_number(number: sympy.Expr) -> Interval:
     """Encloses a constant expression, such as 1/3 or sqrt(2) pi."""
-    if not number.is_Atom:
-        return Walk({})(number).value
+    return _of_atom(number) if number.is_Atom else Walk({})(number).value
+
+
+@functools.lru_cache(maxsize=4096)
+def _of_atom(number: sympy.Expr) -> Interval:
     if not number.is_extended_real:
         return UNDEFINED
     nearest = float(number)

@@ -1,5 +1,6 @@
-"""Local minimization of polynomial problems: for limits, for scaling and for polishing.
+"""Local minimization: for candidates, for limits and for scaling.
 
-SciPy's constrained minimizers are dense or slow at thousands of unknowns, stop short of
-feasibility to rounding, and take no matrix inequalities, so this is written out.
+SciPy's constrained minimizers are dense or slow at thousands of unknowns. They and Ipopt stop at
+saddles and short of feasibility to rounding, depend on the units, and take no matrix
+inequalities. So this is written out; `benchmarks/descent.py` compares it with Ipopt.
 """

@@ -1,28 +1,29 @@
 """A quick look at where a problem's local minimizers lie."""
 
+import time
 from collections.abc import Sequence
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from minorant.core.arrays import Floats
 from minorant.numerics.local.descent import descend
-
-if TYPE_CHECKING:
-    from minorant.forms.polynomial import PolynomialForm
+from minorant.numerics.local.problem import Problem
 
 
 def survey(
-    form: "PolynomialForm", amplitudes: Sequence[float | Floats], *, deadline: float = np.inf
+    problem: Problem, amplitudes: Sequence[float | Floats], *, deadline: float = np.inf
 ) -> list[Floats]:
     """Rough feasible minimizers, from a start near each amplitude. The lowest comes first.
 
-    The starts do not depend on the user's seed, so neither does the compiled problem.
+    The starts do not depend on the user's seed, so neither does the compiled problem, unless the
+    `deadline` ends the survey early.
     """
-    noise = np.random.default_rng(0).uniform(0.9, 1.1, (len(amplitudes), form.size))
-    found = (
-        descend(form, a * row, rough=True, deadline=deadline)
-        for a, row in zip(amplitudes, noise, strict=True)
-    )
+    noise = np.random.default_rng(0).uniform(0.9, 1.1, (len(amplitudes), len(problem.lower)))
+    found = []
+    for amplitude, row in zip(amplitudes, noise, strict=True):
+        if (point := descend(problem, amplitude * row, rough=True, deadline=deadline)) is not None:
+            found.append(point)
+        if time.monotonic() > deadline:
+            break
     with np.errstate(all="ignore"):
-        return sorted((point for point in found if point is not None), key=form.value)
+        return sorted(found, key=lambda point: problem.objective.values(point)[0])
