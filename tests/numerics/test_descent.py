@@ -85,7 +85,9 @@ def test_units_do_not_matter(seed):
 
 
 def test_constraints_whose_terms_all_vanish_are_met_exactly():
-    text = "variable x, y, z\nminimize (x - 1)^2 + (y - 2)^2 + (z - 1)^2\nsubject to x*y == 0, z^2 <= 0"
+    text = """variable x, y, z
+    minimize (x - 1)^2 + (y - 2)^2 + (z - 1)^2
+    subject to x*y == 0, z^2 <= 0"""
     assert descend(form_of(mn.parse(text)), np.array([0.5, 2, 1])) == pytest.approx(
         [0, 2, 0], abs=0
     )

@@ -6,6 +6,7 @@ import numpy as np
 
 from minorant.core.arrays import Floats
 from minorant.numerics.local.lagrangian import AugmentedLagrangian
+from minorant.numerics.local.multipliers import fitted
 from minorant.numerics.local.newton import Newton
 from minorant.numerics.local.problem import (
     Problem,
@@ -90,6 +91,11 @@ def _minimized(
     newton, first_penalty = Newton(merit, problem, deadline), merit.penalty
     if not problem.constraints:
         return newton.minimize(point, steps, tolerance), newton.steps < steps
+    if merit.violation(point) < 1e-3:
+        # A start that is nearly a minimizer comes with its multipliers, which keep it in place.
+        estimates, _, residual = fitted(problem, point, 1e-4)
+        if residual < 0.01:
+            merit.start_from(estimates)
     violation, reached = np.inf, point
     for _ in range(_ROUNDS):
         reached = newton.minimize(point, steps // 2, tolerance)

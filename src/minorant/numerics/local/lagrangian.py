@@ -5,6 +5,7 @@ Source: E. G. Birgin and J. M. Martínez, Practical Augmented Lagrangian Methods
 Optimization (2014).
 """
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -77,6 +78,15 @@ class AugmentedLagrangian:
         if self._parts:
             slope = 1 / row_weights(problem, objective, 0, point)[0]
             self.penalty = float(stiffness * slope / np.sqrt(len(point)))
+
+    def violation(self, point: Floats) -> float:
+        """About how far the point is from satisfying the constraints."""
+        rows = (part.projected(-part.weights * part.rows.values(point)) for part in self._parts)
+        return max(float(np.abs(row).max()) for row in rows)
+
+    def start_from(self, multipliers: Sequence[Floats]) -> None:
+        for part, values in zip(self._parts, multipliers, strict=True):
+            part.multipliers = part.projected(values / part.weights)
 
     def value(self, point: Floats) -> float:
         total = self._objective.values(point)[0]

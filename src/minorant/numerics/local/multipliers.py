@@ -17,8 +17,6 @@ from minorant.numerics.local.problem import (
 )
 from minorant.numerics.local.projection import ActiveRows
 
-_ACTIVE = 1e-8
-
 
 @dataclass(frozen=True, eq=False)
 class Multipliers:
@@ -45,11 +43,24 @@ def multipliers(problem: Problem, point: Floats) -> Multipliers:
     if not len(point):
         return Multipliers(equalities, tuple(matrices), np.zeros(0), 0.0)
     scaled = ScaledProblem(problem, natural_units(problem, point))
-    point = point / scaled.units
+    rows, box, residual = fitted(scaled, point / scaled.units, 1e-8)
+    targets = [target for target in (equalities, *matrices) if len(target)]
+    for target, values in zip(targets, rows, strict=True):
+        target.ravel()[:] = values
+    return Multipliers(equalities, tuple(matrices), box / scaled.units, residual)
+
+
+def fitted(
+    scaled: ScaledProblem, point: Floats, margin: float
+) -> tuple[list[Floats], Floats, float]:
+    """The multipliers of each set of constraints, those of the box, and the residual.
+
+    A constraint counts as active if it is within `margin` of binding.
+    """
     gradient = np.ones(1) @ scaled.objective.jacobian(point)
-    parts = [ActiveRows.at(*part, point, _ACTIVE) for part in scaled.constraints]
-    sides = 1.0 * (point - scaled.lower <= _ACTIVE) - (scaled.upper - point <= _ACTIVE)
-    limited = np.flatnonzero((sides != 0) | (scaled.upper - scaled.lower <= 2 * _ACTIVE))
+    parts = [ActiveRows.at(*part, point, margin) for part in scaled.constraints]
+    sides = 1.0 * (point - scaled.lower <= margin) - (scaled.upper - point <= margin)
+    limited = np.flatnonzero((sides != 0) | (scaled.upper - scaled.lower <= 2 * margin))
     limits = sparse.eye_array(len(point), format="csr")[limited]
     rows = stacked([*(part.gradients for part in parts), limits])
     # The sign that each multiplier must have, or 0. Off the diagonal of a matrix there is none.
@@ -61,17 +72,18 @@ def multipliers(problem: Problem, point: Floats) -> Multipliers:
     *own, at_limits = np.split(
         found, np.cumsum([len(part.residuals) for part in parts]).astype(int)
     )
-    targets = [target for target in (equalities, *matrices) if len(target)]
-    for target, part, values in zip(targets, parts, own, strict=True):
-        target.ravel()[part.chosen] = values
+    full = [np.zeros(len(part.chosen)) for part in parts]
+    for target, part, values in zip(full, parts, own, strict=True):
+        target[part.chosen] = values
         if part.vectors is not None:
-            target[:] = part.vectors @ ((target + target.mT) / 2) @ part.vectors.mT
+            blocks = target.reshape(part.vectors.shape)
+            blocks[:] = part.vectors @ ((blocks + blocks.mT) / 2) @ part.vectors.mT
     box = np.zeros(len(point))
-    box[limited] = at_limits / scaled.units[limited]
+    box[limited] = at_limits
     curvature = abs(scaled.objective.hessian(point, np.ones(1))).max()
     size = max(np.abs(gradient).max(), 1e-6 * curvature) or 1.0
     residual = float(np.abs(gradient - found @ rows).max() / size)
-    return Multipliers(equalities, tuple(matrices), box, residual if residual >= 0 else np.inf)
+    return full, box, residual if residual >= 0 else np.inf
 
 
 def _signed_fit(rows: sparse.csr_array, gradient: Floats, signs: Floats) -> Floats:

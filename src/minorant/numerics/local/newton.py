@@ -175,7 +175,7 @@ class Newton:
         directions = np.zeros((2, len(point)))
         directions[0, free], directions[1, free] = least, _inward(self._box, point)[free]
         flat = curvature <= 1e-9 * hessian.largest
-        for length in 4.0 ** -np.arange(13) if flat else [1 / 16]:
+        for length in 4.0 ** -np.arange(13) if flat else [1 / 256]:
             for direction in (
                 [*directions, *-directions] if flat else [directions[0], -directions[0]]
             ):

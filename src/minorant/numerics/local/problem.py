@@ -165,10 +165,13 @@ def natural_units(problem: Problem, point: Floats) -> Floats:
         wanted = np.where(np.isfinite(wanted), wanted, 0)
         for kind in kinds:
             known = wanted[kind][wanted[kind] > 0]
-            wanted[kind] = max(sizes[kind].max(), np.median(known) if len(known) else 0)
-        return np.maximum(sizes, np.minimum(wanted, reach))
+            wanted[kind] = np.median(known) if len(known) else 0
+        wanted = np.minimum(wanted, reach)
+        return np.where(wanted > 8 * sizes, wanted, sizes)
 
-    sizes = raised(np.abs(point), np.zeros(len(point)))
+    sizes = np.abs(point)
+    for kind in kinds:
+        sizes[kind] = sizes[kind].max()
     balanced = np.zeros(len(point), dtype=bool)
     for attempt in range(4 if constraints else 0):
         wanted = _balancing(constraints, np.clip(jitter * sizes, lower, upper))
