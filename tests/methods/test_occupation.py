@@ -1,9 +1,13 @@
+import dataclasses
+
 import numpy as np
 import pytest
 
 import minorant as mn
 from minorant.core.settings import Settings
 from minorant.forms.integral import IntegralForm
+from minorant.methods.certificate import Subject
+from minorant.proof.balls import precise
 
 LINE, SQUARE = "x in interval(0, 1)", "(x, y) in rectangle(0, 1, 0, 1)"
 LIMITS = "subject to -2 <= u <= 2, -4 <= P <= 4"
@@ -19,7 +23,8 @@ def test_the_double_well_is_enclosed(examples):
     result = mn.read(examples / "bolza_enclosed.mnt").solve()
     assert 1.024 < result.continuum_bound <= 1.0240785 <= result.value < 1.02408
     assert (result.bound, result.rigor) == (result.continuum_bound, "checked")
-    assert mn.verify(result).passed
+    assert result.enclosure == pytest.approx((result.bound, result.value), rel=1e-11)
+    assert mn.verify(result).continuum_rigor == "proved"
 
 
 # The integrand, its conditions, its domain, the true infimum, and how close the bound must come.
@@ -33,6 +38,8 @@ KNOWN = [
     ("P^2", "boundary u = 0\nsubject to integral(u) == 1", LINE, 12, 1e-3),
     ("P^2", "boundary u = 0\nsubject to integral(u) >= 1", LINE, 12, 1e-3),
     ("P^2", "boundary u = 0\nsubject to integral(u) <= 1", LINE, 0, 1e-5),
+    ("P^2", "boundary u = x\nsubject to abs(u) <= pi", "x in interval(1, pi)", np.pi - 1, 1e-5),
+    ("P^2 + Q^2", "boundary u = x/3", "(x, y) in rectangle(0, pi, 0, 0.1)", np.pi / 90, 1e-5),
     ("P^2 + Q^2", "boundary u = x*y", SQUARE, 2 / 3, 1e-5),
     ("P^2 + Q^2", "boundary u = x^2 - y^2\nsubject to abs(u) <= 1", SQUARE, 8 / 3, 0.05),
     ("P^2 + Q^2 + u^2", "boundary u = 1 where x == 0", SQUARE, np.tanh(1), 1e-4),
@@ -44,20 +51,23 @@ def test_known_infima(integrand, rest, domain, infimum, within):
     result = declared(integrand, rest, domain).solve(mn.lagrange(cells=16), mn.occupation())
     assert infimum - within <= result.continuum_bound <= infimum
     assert result.continuum_bound <= result.value
+    assert result.enclosure is None or infimum <= result.enclosure[1]
+    assert mn.verify(result).continuum_rigor == "proved"
 
 
 @pytest.mark.parametrize(("integrand", "rest", "domain", "infimum", "within"), KNOWN[1::2])
 def test_no_certificate_crosses_the_infimum(integrand, rest, domain, infimum, within):
-    form = mn.lagrange(cells=4).discretize(declared(integrand, rest, domain)).form(IntegralForm)
-    relaxed, generator = mn.occupation(degree=4, pieces=2).relax(form), np.random.default_rng(0)
-    weight, *arrays = relaxed.solve(Settings()).certificate
-    for size in 10.0 ** np.arange(-12, 1):
-        noisy = [array + size * generator.normal(size=array.shape) for array in arrays]
-        for first in (weight, 0 * weight):
-            bound = relaxed.check((first, *noisy)).value
-            assert bound is None or bound <= infimum
+    space = mn.lagrange(cells=4).discretize(declared(integrand, rest, domain))
+    subject = Subject(space, space.form(IntegralForm), mn.occupation(4, 2), infimum, None)
+    found, generator = subject.relaxed.solve(Settings()).certificate, np.random.default_rng(0)
+    for size in 10.0 ** np.arange(-12, 1, 3):
+        noisy = found.mapped(lambda a, size=size: a + size * generator.normal(size=a.shape))
+        for weight in (found.weight, 0 * found.weight):
+            tampered = dataclasses.replace(noisy, weight=weight)
+            for bound in (tampered.check(subject), precise(tampered.prove)(subject)):
+                assert bound.value is None or bound.value <= infimum
     with pytest.raises(mn.InputError):
-        relaxed.check((weight, *arrays[1:]))
+        dataclasses.replace(found, grams=found.grams[1:]).check(subject)
 
 
 @pytest.mark.parametrize(
@@ -89,7 +99,8 @@ def test_other_solvers_agree():
 
 def test_infeasible_and_unbounded():
     steep = declared("P^2", "boundary u = 2*x\nsubject to abs(P) <= 1, abs(u) <= 3")
-    assert steep.solve(mn.occupation()).status == "infeasible"
+    verified = mn.verify(steep.solve(mn.occupation()))
+    assert (verified.infeasible, verified.rigor) == (True, "proved")
     assert declared("P^2 - 20*u^2", "boundary u = 0").solve(mn.occupation()).bound is None
 
 

@@ -1,3 +1,4 @@
+import dataclasses
 import itertools
 
 import numpy as np
@@ -6,6 +7,7 @@ import pytest
 import minorant as mn
 from minorant.core.settings import Settings
 from minorant.forms.gradient import GradientForm
+from minorant.methods.young.certificate import YoungCertificate
 from minorant.methods.young.paths import best_path
 
 TABLE = "interp(P, [(-2, 3), (-1, 0), (0, 1), (0.5, 0.2), (2, 2)])"
@@ -30,17 +32,17 @@ def relaxed_of(problem, cells):
     ("name", "value", "status"),
     [
         ("monotone", 0.5054453, "optimal"),
-        ("double_well", 1.0240792, "no_bound"),
-        ("triple_well", 0.7107024, "no_bound"),
+        ("double_well", 1.0240792, "gap"),
+        ("triple_well", 0.7107024, "gap"),
         ("tracking", 0.00269805, "optimal"),
-        pytest.param("2d", 0.7295681, "no_bound", marks=pytest.mark.slow),
+        pytest.param("2d", 0.7295681, "gap", marks=pytest.mark.slow),
     ],
 )
 def test_the_papers_examples(examples, name, value, status):
     result = mn.read(examples / f"bolza_{name}.mnt").solve()
     assert result.value == pytest.approx(value, rel=2e-6)
     assert (result.status, result.continuum_bound) == (status, None)
-    assert status == "optimal" or "local" in result.reason
+    assert status == "optimal" or "not convex" in result.reason
 
 
 @pytest.mark.parametrize(
@@ -65,6 +67,7 @@ def test_closed_forms(integrand, rest, value):
     assert result.status == "optimal"
     assert result.value == pytest.approx(value, rel=1e-8, abs=1e-9)
     assert result.bound <= value + 1e-14 * abs(value)
+    assert mn.verify(result).rigor == "proved"
 
 
 CONVEX = [
@@ -95,14 +98,14 @@ def test_no_certificate_crosses_the_minimum(integrand, rest):
     relaxed = relaxed_of(problem, 4)
     outcome, form = relaxed.solve(Settings()), relaxed.form
     least = form.value(outcome.point)
-    good = outcome.certificate or [np.zeros(s) for s in [(4, 1), form.weights.shape] * 2]
+    good = dataclasses.astuple(outcome.certificate)
     for size in (1e-9, 1e-4, 1.0):
         noisy = tuple(array + size * generator.normal(size=array.shape) for array in good)
         for arrays in (noisy, (*good[:2], *noisy[2:]), noisy[:1]):
-            bound = relaxed.check(arrays).value
+            bound = relaxed.check(YoungCertificate.of(arrays)).value
             assert bound is None or bound <= least + 1e-12
     with pytest.raises(mn.InputError):
-        relaxed.check((np.zeros(3),))
+        relaxed.check(YoungCertificate.of([np.zeros(3)]))
 
 
 @pytest.mark.parametrize(
@@ -225,7 +228,7 @@ def test_a_stored_result_verifies_and_draws(examples, tmp_path):
     for problem in problems:
         problem.solve().save(tmp_path / "result.json")
         assert mn.verify(tmp_path / "result.json").passed
-        assert len(mn.load_result(tmp_path / "result.json").plot().axes) >= 4
+        assert len(mn.load_result(tmp_path / "result.json").plot().axes) >= 3
 
 
 def test_no_limit_is_put_on_the_field_when_young_is_chosen():

@@ -1,15 +1,26 @@
 """Reading a declaration as one integral of a field and its gradient, with pointwise limits."""
 
+import itertools
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
 import sympy
+from sympy.core.relational import Relational
 
 from minorant.core.errors import NotApplicable, brief
 from minorant.discretize import algebra
 from minorant.discretize.elements.lagrange import Lagrange
 from minorant.discretize.elements.problem import ElementProblem
+from minorant.model.boundary import BoundaryIntegral, Normal, PointValue
 from minorant.model.constraints import Constraint, Equality, Inequality
 from minorant.model.degrees import degree_in
+from minorant.model.domains import Box
 from minorant.model.expansion import expand
+from minorant.model.functionals import Functional, Integral
 from minorant.model.jets import Jet, jet, with_jets
+from minorant.model.ranges.gradients import enclosure
+from minorant.model.ranges.walk import decide, of_number
 from minorant.model.unknowns import Field
 
 
@@ -30,25 +41,117 @@ def slopes_of(field: Field) -> tuple[Jet, ...]:
     return tuple(jet(field, tuple(int(k == axis) for k in axes)) for axis in axes)
 
 
-def as_integral(
-    discretized: ElementProblem, expression: sympy.Expr
-) -> tuple[sympy.Expr, sympy.Expr]:
-    """The integrand, in jets, and the constant of a sum of multiples of integrals."""
+def _monomials(expression: sympy.Expr) -> list[tuple[sympy.Expr, list[Functional]]]:
+    """A polynomial in functionals, as the factor and the functionals of each of its terms."""
     terms = algebra.functionals_in([expression])
-    if degree_in(expression, tuple(terms)) not in (0, 1):
-        raise NotApplicable(
-            f"{brief(expression)} is not a sum of multiples of integrals", about=expression
-        )
-    parts = expand(expression, terms)
-    integrand = sympy.Add(
-        *(
-            factor * term
-            for monomial, factor in parts.items()
-            if monomial
-            for term in sympy.Add.make_args(discretized.integrand(terms[monomial[0]]))
-        )
+    if degree_in(expression, tuple(terms)) is None:
+        raise _not_linear(expression)
+    return [(c, [terms[k] for k in m]) for m, c in expand(expression, terms).items()]
+
+
+def _not_linear(expression: sympy.Expr) -> NotApplicable:
+    return NotApplicable(
+        f"{brief(expression)} is not a sum of multiples of integrals", about=expression
     )
-    return integrand, parts.get((), sympy.S.Zero)
+
+
+def _refuse(terms: list[Functional]) -> sympy.Expr:
+    raise NotApplicable(
+        f"it takes integrals over the domain only, and not {brief(terms[0])}", about=terms[0]
+    )
+
+
+def as_integral(
+    expression: sympy.Expr, other: Callable[[list[Functional]], sympy.Expr] = _refuse
+) -> tuple[sympy.Expr, sympy.Expr]:
+    """The integrand, in jets, and the constant of a sum of multiples of integrals.
+
+    `other` gives an integrand for a product of functionals that are not integrals over the domain.
+    """
+    parts, constant = [], sympy.S.Zero
+    for factor, terms in _monomials(expression):
+        plain = [term for term in terms if isinstance(term, Integral)]
+        if not terms:
+            constant = factor
+        elif plain and len(terms) > 1:
+            raise _not_linear(expression)
+        else:
+            integrand = with_jets(plain[0].integrand) if plain else other(terms)
+            if inner := algebra.functionals_in([integrand]):
+                raise NotApplicable(f"{brief(inner[0])} stands inside an integral", about=inner[0])
+            parts += [factor * term for term in sympy.Add.make_args(integrand)]
+    return sympy.Add(*parts), constant
+
+
+def with_boundary_terms(domain: Box, expression: sympy.Expr) -> tuple[sympy.Expr, sympy.Expr]:
+    """`as_integral`, with boundary integrals and values at the ends as null Lagrangians.
+
+    The integral of b(x, u) over a side is that over the box of the derivative across the side of
+    l b, where l is linear, 0 on the opposite side, and on this one the outward normal.
+    """
+
+    def over_side(integrand: sympy.Expr, axis: int, end: int) -> sympy.Expr:
+        across, sides = domain.coordinates[axis], domain.sides[axis]
+        normals = {n: (2 * end - 1) * int(n.axis == axis) for n in integrand.atoms(Normal)}
+        trace = with_jets(integrand).xreplace({across: sides[end]} | normals)
+        if slopes := [own for own in trace.atoms(Jet) if own.order]:
+            raise NotApplicable(f"it takes no {slopes[0]} on the boundary", about=slopes[0])
+        product = trace * (across - sides[1 - end]) / (sides[1] - sides[0])
+        chain_rule = (product.diff(u) * slopes_of(u.field)[axis] for u in trace.atoms(Jet))
+        return product.diff(across) + sympy.Add(*chain_rule)
+
+    def integrand(terms: list[Functional]) -> sympy.Expr:
+        first, whole = terms[0], sympy.Mul(*terms)
+        if isinstance(first, BoundaryIntegral) and len(terms) == 1:
+            sides = list(itertools.product(range(domain.dimension), (0, 1)))
+            holds = [holds_on_side(first.where, domain, *side) for side in sides]
+            if None in holds:
+                raise NotApplicable(f"{brief(first)} covers only part of a side", about=first)
+            return sympy.Add(
+                *(over_side(first.integrand, *s) for s in itertools.compress(sides, holds))
+            )
+        values = [term for term in terms if isinstance(term, PointValue)]
+        positions = {value.position for value in values}
+        if len(values) < len(terms) or len(positions) > 1 or not positions <= set(domain.sides[0]):
+            raise NotApplicable(
+                f"{brief(whole)} is neither an integral nor a function of the fields at one end",
+                about=first,
+            )
+        product = sympy.Mul(*(value.operand for value in values))
+        return over_side(product, 0, domain.sides[0].index(positions.pop()))
+
+    return as_integral(expression, integrand)
+
+
+def holds_on_side(condition: sympy.Basic, domain: Box, axis: int, end: int) -> bool | None:
+    """True if it holds all along a side, and False if nowhere, the corners aside. Else None."""
+    own, inside = condition.subs(domain.coordinates[axis], domain.sides[axis][end]), {}
+    if domain.dimension == 2:
+        low, high = domain.sides[1 - axis]
+        along = domain.coordinates[1 - axis]
+        inside[along] = of_number(low).hull(of_number(high))
+        own = own.xreplace({r: _between(r, along, low, high) for r in own.atoms(Relational)})
+    sure, may = decide(own, lambda part: enclosure(part, inside)[0])
+    return True if np.all(sure) else None if np.any(may) else False
+
+
+def _between(relation: Relational, along: sympy.Symbol, low: Any, high: Any) -> sympy.Basic:
+    """The truth of a relation on an open interval, if it is polynomial and keeps its sign there."""
+    excess = relation.lhs - relation.rhs
+    degree = degree_in(excess, (along,))
+    if degree is None or degree > 20 or excess.free_symbols != {along}:
+        return relation
+    share = sympy.Dummy()
+    polynomial = sympy.Poly(excess.subs(along, low + (high - low) * share), share)
+    if degree == 1 or polynomial.domain.is_QQ or polynomial.domain.is_ZZ:
+        ends = [polynomial.eval(t) for t in (0, 1)]
+        if degree == 1:
+            crosses = not (ends[0] * ends[1]).is_nonnegative
+        else:
+            crosses = not polynomial.is_zero and polynomial.count_roots(0, 1) > ends.count(0)
+        if not crosses:
+            return relation.func(polynomial.eval(sympy.S.Half), 0)
+    return relation
 
 
 def nonnegative_parts(constraint: Constraint) -> list[sympy.Expr]:

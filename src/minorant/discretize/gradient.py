@@ -11,6 +11,7 @@ from minorant.core.arrays import Floats
 from minorant.core.errors import InputError, NotApplicable, brief
 from minorant.discretize import first_order
 from minorant.discretize.elements.problem import ElementProblem
+from minorant.discretize.linear_mesh import Limits, LinearMesh
 from minorant.forms.density import Density, Potential
 from minorant.forms.form import conversion
 from minorant.forms.gradient import Coarser, GradientForm
@@ -39,9 +40,11 @@ def gradient_form(discretized: ElementProblem) -> GradientForm:
         )
     assert problem.domain is not None
     u, slopes = jet(problem.fields[0]), first_order.slopes_of(problem.fields[0])
-    integrand, offset = first_order.as_integral(discretized, problem.sign * problem.objective)
+    integrand, offset = first_order.as_integral(problem.sign * problem.objective)
     elastic, rest = split(integrand, slopes)
-    on_slopes, lower, upper = _constraints(discretized, u, slopes)
+    on_slopes, limits = constraints_of(discretized)
+    mesh = LinearMesh(discretized)
+    lower, upper = _node_limits(mesh, limits)
     exact = degree_in(rest, (u, *problem.domain.coordinates))
     degree = max(_RULE[dimension], (degree_in(rest, (u,)) or 0) + 3) if exact is None else exact
     reference, shares = space.quadrature(min(max(degree, 2), 99))
@@ -66,6 +69,7 @@ def gradient_form(discretized: ElementProblem) -> GradientForm:
         fixed=discretized.fixed[0],
         lower=lower,
         upper=upper,
+        enclose=functools.partial(mesh.intervals, min(max(degree, 2), 99), limits, offset),
         coarser=functools.partial(_coarser, discretized),
         finer_integral=None
         if exact is not None and exact <= 99
@@ -105,15 +109,11 @@ def split(integrand: sympy.Expr, slopes: tuple[Jet, ...]) -> tuple[sympy.Expr, s
     return sympy.Add(*with_slopes), sympy.Add(*(t for t in terms if not t.has(*slopes)))
 
 
-def _constraints(
-    discretized: ElementProblem, u: Jet, slopes: tuple[Jet, ...]
-) -> tuple[tuple[sympy.Expr, ...], Floats, Floats]:
-    """What the slopes must keep nonnegative, and the limits at each node."""
-    problem, fixed = discretized.problem, discretized.fixed[0]
-    assert problem.domain is not None
-    nodes = dict(zip(problem.domain.coordinates, discretized.space.dof_points.T, strict=True))
-    upper = np.where(np.isnan(fixed), discretized.method.limit or np.inf, np.inf)
-    lower, on_slopes = -upper, []
+def constraints_of(discretized: ElementProblem) -> tuple[tuple[sympy.Expr, ...], Limits]:
+    """What the slopes must keep nonnegative, and the limits on the field."""
+    problem = discretized.problem
+    u, slopes = jet(problem.fields[0]), first_order.slopes_of(problem.fields[0])
+    on_slopes, limits = [], [(-sympy.oo, sympy.oo)]
     for constraint in problem.constraints:
         declared = constraint.entries[0]
         if not constraint.pointwise:
@@ -128,14 +128,26 @@ def _constraints(
                     "limit on the field",
                     about=declared,
                 )
-            if ends[0] != -sympy.oo:
-                lower = np.maximum(lower, evaluate_finite(ends[0], nodes))
-            if ends[1] != sympy.oo:
-                upper = np.minimum(upper, evaluate_finite(ends[1], nodes))
-    # A boundary value that meets a limit exactly must not fail it by rounding.
-    near = 1e-14 * max(1.0, np.abs(np.nan_to_num(fixed)).max())
-    lower = np.where(np.abs(lower - fixed) <= near, fixed, lower)
-    return tuple(on_slopes), lower, np.where(np.abs(upper - fixed) <= near, fixed, upper)
+            limits.append(ends)
+    return tuple(on_slopes), limits
+
+
+def _node_limits(mesh: LinearMesh, limits: Limits) -> tuple[Floats, Floats]:
+    """The limits as doubles. Two numbers that may be equal exactly are made equal."""
+    discretized, fixed = mesh.discretized, mesh.discretized.fixed[0]
+    nodes = dict(zip(mesh.axes, discretized.space.dof_points.T, strict=True))
+    option = np.where(np.isnan(fixed), discretized.method.limit or np.inf, np.inf)
+    if len(limits) == 1:
+        return -option, option
+    exact, values, rounded = mesh.limits(limits), mesh.fixed(), []
+    for own, ends, pick in zip(exact, zip(*limits, strict=True), (np.max, np.min), strict=True):
+        floats = [evaluate_finite(end, nodes) for end in ends[1:] if not end.is_infinite]
+        end = pick(np.broadcast_arrays(float(ends[0]), *floats), axis=0).clip(own.low, own.high)
+        meets = ~np.isnan(fixed) & (own.low <= values.high) & (values.low <= own.high)
+        rounded.append(np.where(meets, fixed, end))
+    lower, upper = rounded
+    lower = np.where((lower > upper) & (exact[0].low <= exact[1].high), upper, lower)
+    return np.maximum(lower, -option), np.minimum(upper, option)
 
 
 def _coarser(fine: ElementProblem) -> Coarser | None:

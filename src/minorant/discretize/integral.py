@@ -35,8 +35,9 @@ from minorant.model.domains import Box
 from minorant.model.expansion import expand
 from minorant.model.expressions import fraction
 from minorant.model.jets import jet
-from minorant.model.ranges.gradients import decide, enclosure
-from minorant.model.ranges.relative import Range
+from minorant.model.ranges.gradients import enclosure
+from minorant.model.ranges.walk import of_number
+from minorant.numerics.intervals import Interval, exactly
 
 _PARTS = 8  # of a boundary edge, on each of which the interpolation error is enclosed
 
@@ -49,7 +50,7 @@ def integral_form(discretized: ElementProblem) -> IntegralForm:
         raise NotApplicable("it works on intervals and rectangles only")
     slopes = [slope for field in problem.fields for slope in first_order.slopes_of(field)]
     variables = (*domain.coordinates, *map(jet, problem.fields), *slopes)
-    integrand, offset = first_order.as_integral(discretized, problem.sign * problem.objective)
+    integrand, offset = first_order.with_boundary_terms(domain, problem.sign * problem.objective)
     objective = _polynomial(integrand, variables)
     limits: list[Limits] = [(fraction(low), fraction(high)) for low, high in domain.sides]
     limits += [(None, None)] * (len(variables) - domain.dimension)
@@ -58,11 +59,9 @@ def integral_form(discretized: ElementProblem) -> IntegralForm:
         if isinstance(constraint, Inequality) and constraint.side > 1:
             unused.append("A matrix inequality")
         elif not constraint.pointwise:
-            inner, rest = first_order.as_integral(discretized, constraint.entries[0])
+            inner, rest = first_order.with_boundary_terms(domain, constraint.entries[0])
             equality = isinstance(constraint, Equality)
-            integrals.append(
-                IntegralConstraint(_polynomial(inner, variables), fraction(rest), equality)
-            )
+            integrals.append(IntegralConstraint(_polynomial(inner, variables), rest, equality))
         else:
             for entry in first_order.nonnegative_parts(constraint):
                 valid = None
@@ -73,11 +72,7 @@ def integral_form(discretized: ElementProblem) -> IntegralForm:
                 elif not _tighten(limits, valid, domain.dimension):
                     constraints.append(valid)
                     curved |= any(sum(powers[: domain.dimension]) > 1 for powers in valid)
-    sides = [
-        Side(axis, end, _trace(discretized, domain, axis, end, unused))
-        for axis in range(domain.dimension)
-        for end in (0, 1)
-    ]
+    sides = _sides(discretized, domain, unused)
     remarks = [f"{what} was left out of the bound, which may weaken it." for what in unused]
     traces = [side.trace for side in sides if side.trace]
     if unused or curved or any(t.errors.max() > 1e-11 * np.abs(t.values).max() for t in traces):
@@ -90,11 +85,13 @@ def integral_form(discretized: ElementProblem) -> IntegralForm:
         dimension=domain.dimension,
         fields=len(problem.fields),
         integrand=objective,
-        offset=fraction(offset),
+        offset=offset,
+        box=tuple(domain.sides),
         limits=tuple(limits),
         constraints=tuple(constraints),
         integrals=tuple(integrals),
-        sides=tuple(sides),
+        sides=sides,
+        enclose_sides=lambda: _sides(discretized, domain, []),
         remarks=tuple(remarks),
         mesh=mesh,
         starts=functools.partial(_starts, discretized, mesh),
@@ -120,7 +117,15 @@ def _polynomial(expression: sympy.Expr, variables: tuple[sympy.Symbol, ...]) -> 
             "Replace it by a polynomial.",
             about=error.about,
         ) from None
-    return {tuple(map(m.count, range(len(variables)))): fraction(c) for m, c in terms.items()}
+    coefficients = {tuple(map(m.count, range(len(variables)))): c for m, c in terms.items()}
+    for powers, factor in list(coefficients.items()):
+        if of_number(factor).touches_zero:  # rounding must not turn a zero into a term
+            if sympy.expand(factor) != 0:
+                raise NotApplicable(
+                    f"it cannot be told whether {brief(factor)} is zero", "Simplify it."
+                )
+            del coefficients[powers]
+    return coefficients
 
 
 def _everywhere(
@@ -137,16 +142,18 @@ def _everywhere(
     mesh = discretized.space.mesh
     first_field, first_slope = mesh.dimension, mesh.dimension + len(discretized.problem.fields)
     farthest = max(abs(end) for side in limits[:first_field] for end in side if end is not None)
-    bending = Fraction(0)
+    curvature = Fraction(0)
     for powers, factor in terms.items():
         degree = sum(powers[:first_slope])
         if degree > 1 and not any(powers[first_field:]):
-            bending += abs(factor) * degree * (degree - 1) * farthest ** (degree - 2)
+            curvature += abs(fraction(factor)) * degree * (degree - 1) * farthest ** (degree - 2)
         elif degree > 1 and not (factor < 0 and max(powers) == sum(powers) == 2):
             return None  # neither affine nor concave along a cell
     square = float((np.ptp(mesh.points[mesh.cells], axis=1) ** 2).sum(axis=1).max())
     origin = (0,) * len(variables)
-    return terms | {origin: terms.get(origin, 0) + bending * Fraction(1.001 * square / 8)}
+    return terms | {
+        origin: terms.get(origin, 0) + sympy.Rational(curvature * Fraction(1.001 * square / 8))
+    }
 
 
 def _tighten(limits: list[Limits], terms: Polynomial, first: int) -> bool:
@@ -155,25 +162,41 @@ def _tighten(limits: list[Limits], terms: Polynomial, first: int) -> bool:
     if not used or used[0] < first or any(not sum(p) == max(p) <= 2 for p in terms):
         return False
 
-    def factor(k: int, power: int) -> Fraction:
-        return terms.get(tuple(power * (j == k) for j in range(len(limits))), Fraction(0))
+    def factor(k: int, power: int) -> sympy.Expr:
+        return terms.get(tuple(power * (j == k) for j in range(len(limits))), sympy.S.Zero)
 
     found: dict[int, Limits] = {}
     if len(used) == 1 and not factor(used[0], 2):
-        end = -factor(0, 0) / factor(used[0], 1)
-        found[used[0]] = (end, None) if factor(used[0], 1) > 0 else (None, end)
+        low, high = _rational_ends(-factor(0, 0) / factor(used[0], 1))
+        found[used[0]] = (low, None) if factor(used[0], 1) > 0 else (None, high)
     elif all(factor(k, 2) < 0 for k in used):
         peak = factor(0, 0) - sum(factor(k, 1) ** 2 / (4 * factor(k, 2)) for k in used)
         for k in used:
-            centre = -factor(k, 1) / (2 * factor(k, 2))
-            radius = Fraction(math.sqrt(max(float(-peak / factor(k, 2)), 0)) * (1 + 1e-14))
-            found[k] = centre - radius, centre + radius
+            low, high = _rational_ends(-factor(k, 1) / (2 * factor(k, 2)))
+            square = max(_rational_ends(-peak / factor(k, 2))[1], Fraction(0))
+            radius = Fraction(math.sqrt(square) * (1 + 1e-14))
+            found[k] = low - radius, high + radius
     for k, ends in found.items():
         lows, highs = (
             [e for e in pair if e is not None] for pair in zip(limits[k], ends, strict=True)
         )
         limits[k] = max(lows, default=None), min(highs, default=None)
     return len(found) == 1
+
+
+def _rational_ends(number: sympy.Expr) -> tuple[Fraction, Fraction]:
+    if number.is_Rational:
+        return fraction(number), fraction(number)
+    enclosed = of_number(number)
+    return Fraction(float(enclosed.low)), Fraction(float(enclosed.high))
+
+
+def _sides(discretized: ElementProblem, domain: Box, unused: list[str]) -> tuple[Side, ...]:
+    return tuple(
+        Side(axis, end, _trace(discretized, domain, axis, end, unused))
+        for axis in range(domain.dimension)
+        for end in (0, 1)
+    )
 
 
 def _trace(
@@ -185,18 +208,16 @@ def _trace(
     nodes = np.flatnonzero(
         points[:, axis] == (points[:, axis].max() if end else points[:, axis].min())
     )
-    along, knots, inside = None, np.array([0.0, 1.0]), {}
+    along, knots = None, np.array([0.0, 1.0])
     if domain.dimension == 2:
         along, nodes = domain.coordinates[1 - axis], nodes[np.argsort(points[nodes, 1 - axis])]
         knots = points[nodes, 1 - axis]
-        margin = 1e-14 * np.abs(knots).max()
-        inside = {along: Range(knots[:1] + margin, knots[-1:] - margin)}
     values = discretized.fixed[:, np.resize(nodes, len(knots))].T
     declared: dict[sympy.Basic, sympy.Expr | None] = {}
     for condition in discretized.problem.boundary:
-        sure, may = decide(condition.where.subs(across, place), lambda e: enclosure(e, inside)[0])
-        for symbol, value in condition.values if np.any(may) else ():
-            declared[symbol.field] = value.subs(across, place) if np.all(sure) else None
+        holds = first_order.holds_on_side(condition.where, domain, axis, end)
+        for symbol, value in condition.values if holds is not False else ():
+            declared[symbol.field] = value.subs(across, place) if holds else None
     wanted = [declared.get(field) for field in discretized.problem.fields]
     if None not in wanted and np.isfinite(values).all():
         errors = [_error(g, along, knots, row) for g, row in zip(wanted, values.T, strict=True)]
@@ -212,19 +233,20 @@ def _error(
 ) -> Floats:
     """For each edge, a bound on the distance from the declared values to their interpolant."""
     if along is None:
-        return (enclosure(declared, {})[0] - Range.at(values[:1])).magnitude
+        return (enclosure(declared, {})[0] - exactly(values[:1])).magnitude
     marks = np.linspace(knots[:-1], knots[1:], _PARTS + 1, axis=1)
-    boxes = Range(marks[:, :-1].ravel(), marks[:, 1:].ravel())
-    starts, heights = (Range.at(array[:-1].repeat(_PARTS)) for array in (knots, values))
-    rates = np.diff(values) / np.diff(knots)
-    rate = Range.rounded(rates, rates, 4)[np.arange(len(rates)).repeat(_PARTS)]
-    centres = Range.at((boxes.low + boxes.high) / 2)
+    margin = 8 * np.spacing(np.abs(knots).max())  # within which the exact nodes lie
+    boxes = Interval(marks[:, :-1].ravel() - margin, marks[:, 1:].ravel() + margin)
+    starts, heights = (exactly(array[:-1].repeat(_PARTS)) for array in (knots, values))
+    rates = (exactly(values[1:]) - values[:-1]) / (exactly(knots[1:]) - knots[:-1])
+    rate = rates[np.arange(len(knots) - 1).repeat(_PARTS)]
+    centres = exactly((boxes.low + boxes.high) / 2)
     with np.errstate(all="ignore"):
         ranges, slopes = enclosure(declared, {along: boxes}, (along,))
         middle = enclosure(declared, {along: centres})[0] - (heights + rate * (centres - starts))
         smooth = middle + (slopes[0] - rate) * (boxes - centres)
         rough = ranges - (heights + rate * (boxes - starts))
-    return np.minimum(smooth.magnitude, rough.magnitude).reshape(-1, _PARTS).max(axis=1)
+    return np.fmin(smooth.magnitude, rough.magnitude).reshape(-1, _PARTS).max(axis=1)
 
 
 def _starts(

@@ -16,9 +16,9 @@ from minorant.model.expansion import expand
 from minorant.model.interpolation import Interpolant, Samples
 from minorant.model.numeric import evaluate
 from minorant.model.ranges.gradients import enclosure
-from minorant.model.ranges.relative import Range
+from minorant.numerics.intervals import Interval, outward
 
-_SLACK = 1e-13  # by which rounding may miss an equality
+_ULPS = 16  # by which rounding may move a slope off an equality
 _SHORT = 8  # the degree up to which expanding V costs a solver no digits that matter
 _WIDTH = sympy.Dummy("width", positive=True)
 
@@ -44,8 +44,13 @@ class Density:
 
     def allows(self, points: Floats) -> Booleans:
         allowed = np.ones(points.shape[:-1], dtype=bool)
-        for margin, equality in zip(self.margins(points), self._equalities, strict=True):
-            allowed &= margin >= -_SLACK * equality
+        for constraint, equality in zip(self.constraints, self._equalities, strict=True):
+            if not equality:
+                allowed &= self._at(constraint, points) >= 0
+                continue
+            columns = (outward(own, own, _ULPS) for own in points.reshape(-1, points.shape[-1]).T)
+            near = enclosure(constraint, dict(zip(self.variables, columns, strict=True)))[0]
+            allowed &= (near.high >= 0).reshape(allowed.shape)
         return allowed
 
     def __call__(self, points: Floats) -> Floats:
@@ -149,14 +154,13 @@ class Potential:
             return self._coefficients.setdefault(node, _coefficient(len(self._coefficients)))
         return node.func(*map(self._hoisted, node.args))
 
-    @functools.cached_property
-    def data_ranges(self) -> dict[sympy.Basic, Range]:
-        boxes = {axis: Range.at(values) for axis, values in self.positions.items()}
+    def data_on(self, boxes: Mapping[sympy.Basic, Interval]) -> dict[sympy.Basic, Interval]:
+        """`data`, enclosed for all positions in some boxes."""
         return {name: enclosure(e, boxes)[0] for e, name in self._coefficients.items()}
 
-    def __call__(self, values: Floats, places: Any = slice(None)) -> Floats:
+    def __call__(self, values: Floats, indices: Any = slice(None)) -> Floats:
         """V at the chosen positions, which run along the last axis."""
-        data = {name: array[places] for name, array in self.data.items()}
+        data = {name: array[indices] for name, array in self.data.items()}
         return evaluate(self.expression, data | {self.variable: values})
 
     def at(self, positions: Floats, values: Floats) -> Floats:
@@ -226,6 +230,8 @@ def _derivatives(
             return node
         if isinstance(node, sympy.Piecewise):
             return sympy.Piecewise(*((smooth(case.expr), case.cond) for case in node.args))
+        if isinstance(node, sympy.Mod):
+            return smooth(node.args[0] - node.args[1] * sympy.floor(node.args[0] / node.args[1]))
         parts = [smooth(part) for part in node.args]
         if isinstance(node, sympy.Abs):
             return sympy.sqrt(parts[0] ** 2 + width**2)

@@ -11,11 +11,13 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
+import sympy
 from scipy import sparse
 
 from minorant.core.arrays import EPSILON, Booleans, Floats, Integers
 from minorant.forms.density import Density, Potential
 from minorant.forms.form import Form
+from minorant.numerics.intervals import Interval
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +40,21 @@ class Measures:
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
+class MeshIntervals:
+    """The data of the exact discretized problem, which the arrays of a `GradientForm` round."""
+
+    #: (cells, dimension, dimension): the gradient from the rises along the edges at corner 0.
+    gradients: Interval
+    volumes: Interval
+    extents: Floats  #: (cells, dimension): no edge of a cell is longer along an axis
+    shape_values: Interval
+    shares: Interval
+    positions: Callable[[], dict[sympy.Basic, Interval]]  #: of the quadrature points
+    values: Interval  #: (nodes,): every feasible nodal value lies within these
+    offset: Interval
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
 class GradientForm(Form):
     kind = "an energy W(grad u) + V(x, u) of one field"
     generalized = True
@@ -55,6 +72,7 @@ class GradientForm(Form):
     fixed: Floats  #: (nodes,), NaN where free
     lower: Floats
     upper: Floats
+    enclose: Callable[[], MeshIntervals]
     #: The same problem on a mesh half as fine, if there is one.
     coarser: Callable[[], "Coarser | None"]
     #: The integral of V at given nodal values by a finer rule, if the own rule is not exact.
@@ -134,13 +152,13 @@ class GradientForm(Form):
         weights = measures.weights
         sizes = (abs(self.gradient_map) @ np.abs(values)).reshape(-1, self.dimension)
         sizes += Measures(np.abs(measures.atoms), weights).means
-        room = 32 * EPSILON * (sizes + sizes.mean())
+        slack = 32 * EPSILON * (sizes + sizes.mean())
         return bool(
             ((self.lower <= values) & (values <= self.upper)).all()
             and (weights >= 0).all()
             and (np.abs(weights.sum(axis=1) - 1) <= 8 * EPSILON).all()
             and (self.density.allows(measures.atoms) | (weights == 0)).all()
-            and (np.abs(measures.means - self.slopes(values)) <= room).all()
+            and (np.abs(measures.means - self.slopes(values)) <= slack).all()
         )
 
     def describe(self) -> str:

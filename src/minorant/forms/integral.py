@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
+import sympy
 
 from minorant.core.arrays import Floats
 from minorant.forms.form import Form
@@ -13,7 +14,7 @@ from minorant.forms.polynomial import PolynomialForm
 
 #: Exact coefficients by exponents. The variables are the coordinates, then the fields, then each
 #: field's derivatives axis by axis.
-Polynomial = dict[tuple[int, ...], Fraction]
+Polynomial = dict[tuple[int, ...], sympy.Expr]
 Limits = tuple[Fraction | None, Fraction | None]
 
 
@@ -22,7 +23,7 @@ class IntegralConstraint:
     """The integral of `integrand`, plus `offset`, is zero or else nonnegative."""
 
     integrand: Polynomial
-    offset: Fraction
+    offset: sympy.Expr
     equality: bool
 
 
@@ -61,11 +62,14 @@ class IntegralForm(Form):
     dimension: int
     fields: int
     integrand: Polynomial
-    offset: Fraction
-    limits: tuple[Limits, ...]  #: of each variable
+    offset: sympy.Expr
+    box: tuple[tuple[sympy.Expr, sympy.Expr], ...]  #: the sides of the domain
+    #: Of each variable. Those of the coordinates are rounded, and all others are rounded outward.
+    limits: tuple[Limits, ...]
     constraints: tuple[Polynomial, ...]  #: nonnegative at every point, besides the limits
     integrals: tuple[IntegralConstraint, ...]
     sides: tuple[Side, ...]
+    enclose_sides: Callable[[], tuple[Side, ...]]  #: `sides` afresh, for a proof
     remarks: tuple[str, ...]  #: on conditions that are left out here, or met at the nodes only
     mesh: GradientForm | PolynomialForm
     starts: Callable[[np.random.Generator], Iterator[Floats]]  #: for a local descent

@@ -4,7 +4,6 @@ import hashlib
 import math
 import os
 from fractions import Fraction
-from pathlib import Path
 from typing import Any, Self
 
 import numpy as np
@@ -175,7 +174,7 @@ def _columns(table: Any) -> tuple[Floats, Floats]:
     """Centres and heights, in that order unless the header names them in the other."""
     if not isinstance(table, str | os.PathLike):
         raise InputError(f"the table cannot be {brief(table)}", "Give a file's name in quotes.")
-    read = read_table(Path(table), columns=2)
+    read = read_table(table)
     first, second = read.values.T
     names = [name.lower() for name in read.header]
     swapped = len(names) == 2 and (names[0].startswith("height") or names[1].startswith("cent"))

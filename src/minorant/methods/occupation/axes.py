@@ -7,20 +7,24 @@ its powers.
 
 import functools
 import itertools
+from collections.abc import Callable
 from dataclasses import dataclass
-from fractions import Fraction
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import chebyshev, polynomial
 
 from minorant.core.arrays import Floats, Integers
 from minorant.forms.integral import Polynomial
+from minorant.model.expressions import fraction
 
 
 @dataclass(frozen=True)
 class Axis:
-    low: Fraction | None
-    high: Fraction | None
+    """The ends are fractions, or for a proof FLINT's rationals and balls. None is no limit."""
+
+    low: Any
+    high: Any
     pieces: int = 1
 
     @property
@@ -28,15 +32,11 @@ class Axis:
         return self.low is not None and self.high is not None
 
     @functools.cached_property
-    def radius(self) -> Fraction:
-        if self.low is None or self.high is None:
-            return Fraction(1)
-        return (self.high - self.low) / (2 * self.pieces)
+    def radius(self) -> Any:
+        return (self.high - self.low) / (2 * self.pieces) if self.limited else 1
 
-    def centre(self, piece: int) -> Fraction:
-        if self.low is None or self.high is None:
-            return Fraction(0)
-        return self.low + (2 * piece + 1) * self.radius
+    def centre(self, piece: int) -> Any:
+        return self.low + (2 * piece + 1) * self.radius if self.limited else 0
 
     @functools.cached_property
     def centres(self) -> Floats:
@@ -46,13 +46,15 @@ class Axis:
     def breaks(self) -> Floats:
         return self.centres[1:] - float(self.radius)
 
-    def power(self, exponent: int, piece: int) -> list[Fraction]:
+    def power(self, exponent: int, piece: int) -> list[Any]:
         """A power of the variable in a piece's basis, exactly."""
-        centre, result = self.centre(piece), [Fraction(1)]
+        if not self.limited:
+            return [0] * exponent + [1]
+        centre, result = self.centre(piece), [1]
         for _ in range(exponent):
-            raised = [centre * c for c in result] + [Fraction(0)]
+            raised = [centre * c for c in result] + [0]
             for k, c in enumerate(result):
-                for target in (k + 1, abs(k - 1) if self.limited else k + 1):
+                for target in (k + 1, abs(k - 1)):
                     raised[target] += self.radius * c / 2
             result = raised
         return result
@@ -81,8 +83,9 @@ class TestFunctions:
 
     @property
     def derivative(self) -> Floats:
+        """In the local coordinate."""
         differentiate = chebyshev.chebder if self.axis.limited else polynomial.polyder
-        slopes = differentiate(self.table, axis=2) / float(self.axis.radius)
+        slopes = differentiate(self.table, axis=2)
         return np.pad(slopes, ((0, 0), (0, 0), (0, 1)))
 
     def at_end(self, end: int) -> Floats:
@@ -107,6 +110,7 @@ class TestFunctions:
         first, last = (np.searchsorted(axis.breaks, ends)[:, None] for ends in (lows, highs))
         touched = (first <= np.arange(axis.pieces)) & (np.arange(axis.pieces) <= last)
         heights, slopes = (np.abs(table).sum(axis=2) for table in (self.table, self.derivative))
+        slopes = slopes / float(axis.radius)
         return (touched[:, None] * heights).max(axis=2), (touched[:, None] * slopes).max(axis=2)
 
 
@@ -115,18 +119,33 @@ def localized(terms: Polynomial, axes: list[Axis]) -> tuple[Integers, Floats]:
 
     Each coefficient is exact until it is rounded once.
     """
+    monomials, values = localized_exactly(terms, axes, fraction)
+    return monomials, values.astype(float)
+
+
+def localized_exactly(
+    terms: Polynomial, axes: list[Axis], number: Callable[[Any], Any]
+) -> tuple[Integers, Any]:
+    """The same in the numbers of `axes`, into which `number` turns a coefficient."""
     power = functools.cache(lambda k, exponent, piece: axes[k].power(exponent, piece))
-    found: list[dict[tuple[int, ...], Fraction]] = []
+    factors, found = {exponents: number(c) for exponents, c in terms.items()}, []
     for pieces in itertools.product(*(range(axis.pieces) for axis in axes)):
-        total = {(0,) * len(axes): Fraction(0)}
-        for exponents, factor in terms.items():
-            partial: dict[tuple[int, ...], Fraction] = {(): factor}
+        total: dict[tuple[int, ...], Any] = {}
+        for exponents, factor in factors.items():
+            partial: dict[tuple[int, ...], Any] = {(): factor}
             for k, (exponent, piece) in enumerate(zip(exponents, pieces, strict=True)):
-                series = list(enumerate(power(k, exponent, piece)))
-                partial = {(*m, j): a * b for m, a in partial.items() for j, b in series if b}
+                series = [
+                    (j, b) for j, b in enumerate(power(k, exponent, piece)) if not _is_zero(b)
+                ]
+                partial = {(*m, j): a * b for m, a in partial.items() for j, b in series}
             for monomial, value in partial.items():
                 total[monomial] = total.get(monomial, 0) + value
         found.append(total)
-    monomials = sorted({monomial for total in found for monomial, c in total.items() if c})
-    values = [[float(total.get(monomial, 0)) for monomial in monomials] for total in found]
-    return np.array(monomials, dtype=np.int64).reshape(-1, len(axes)), np.array(values)
+    monomials = sorted({m for total in found for m, c in total.items() if not _is_zero(c)})
+    values = np.array([[total.get(m, 0) for m in monomials] for total in found], dtype=object)
+    return np.array(monomials, dtype=np.int64).reshape(-1, len(axes)), values
+
+
+def _is_zero(number: Any) -> bool:
+    """A ball that holds zero is neither equal nor unequal to it."""
+    return bool(number == 0)

@@ -4,6 +4,9 @@ For any vector function phi(x, u), the integral of div_x phi + phi_u . grad u is
 through the boundary. So if f(x, u, z) - div_x phi - phi_u . z >= 0 for all x and all allowed u and
 z, the least possible flux is a bound on the integral of f. The best piecewise polynomial phi is
 found by sums of squares, which is the dual of the relaxation to occupation measures.
+
+Source: Chernyavsky, Bramburger, Fantuzzi and Goluskin, Convex relaxations of integral variational
+problems: pointwise dual relaxation and sum-of-squares optimization, arXiv:2110.03079.
 """
 
 import dataclasses
@@ -22,9 +25,10 @@ from minorant.core.registry import counts, option, register, whole
 from minorant.core.settings import Settings
 from minorant.forms.integral import IntegralForm
 from minorant.methods import checking
-from minorant.methods.base import Bound, Certificate, Outcome, Relaxation, Relaxed
-from minorant.methods.occupation import assembly, certificate
+from minorant.methods.base import Bound, Outcome, Relaxation, Relaxed
+from minorant.methods.occupation import assembly
 from minorant.methods.occupation.axes import Axis
+from minorant.methods.occupation.certificate import OccupationCertificate
 from minorant.solvers.interior import Stop
 from minorant.solvers.semidefinite import dispatch
 from minorant.solvers.semidefinite.program import Iterate
@@ -45,6 +49,7 @@ class Occupation(Relaxation):
 
     name = "occupation"
     form = IntegralForm
+    certificate = OccupationCertificate
 
     degree: int | None = option(None, whole(1, 40))
     pieces: int | tuple[int, ...] | None = option(None, counts)
@@ -79,6 +84,15 @@ class Occupation(Relaxation):
         spelled = pieces[0] if len(set(pieces)) == 1 else pieces
         return OccupationRelaxed(Occupation(degree, spelled), form, axes, degree)
 
+    def finer(self) -> "Occupation":
+        """A stronger one than this, whose options are filled in: more pieces, or more degree."""
+        assert self.degree is not None and self.pieces is not None
+        counts = [n if n == 1 else min(2 * n, _MOST_PIECES) for n in np.atleast_1d(self.pieces)]
+        pieces = int(counts[0]) if isinstance(self.pieces, int) else tuple(map(int, counts))
+        if pieces != self.pieces:
+            return Occupation(self.degree, pieces)
+        return Occupation(min(self.degree + 2, 40), pieces)
+
 
 occupation = Occupation
 
@@ -91,10 +105,7 @@ class OccupationDetails:
 
 
 class OccupationRelaxed(Relaxed):
-    """A certificate is (weight, multipliers, one array of Gram matrices for each batch).
-
-    The weight of the objective is 1 for a bound, and 0 for a proof of infeasibility.
-    """
+    method: Occupation
 
     def __init__(
         self, method: Occupation, form: IntegralForm, axes: list[Axis], degree: int
@@ -134,22 +145,13 @@ class OccupationRelaxed(Relaxed):
         best = max(offers, key=lambda arrays: checking.proved(self, arrays), default=None)
         return Outcome(certificate=best, iterations=run.iterations, trouble=trouble)
 
-    def check(self, arrays: Certificate) -> Bound:
-        wanted: list[tuple[int, ...]] = [(1,), (self.program.equalities.shape[0],)]
-        wanted += [(len(batch), batch.side, batch.side) for batch in self.program.batches]
-        checking.require_weighted(arrays, wanted)
-        if not checking.all_below(arrays, 1e140):
-            return checking.NOT_FINITE
-        (weight,), multipliers, *duals = arrays
-        bound = certificate.lower_bound(self.assembled, weight, multipliers, duals)
-        if weight == 0:
-            return checking.from_ray(bound > 0)
-        if bound == -math.inf:
-            reason = (
-                "The certificate cannot be checked while the field or its gradient is unlimited."
-            )
-            return Bound(None, reason=f"{reason} {assembly.DECLARE_LIMITS}")
-        return Bound(bound, continuum=bound)
+    def check(self, certificate: OccupationCertificate) -> Bound:
+        return certificate.bound(self.assembled)
+
+    def advice(self) -> str:
+        if not self._limited:
+            return assembly.DECLARE_LIMITS
+        return f'Try "relax {self.method.finer()}", or more cells for the candidate.'
 
     def examine(self, outcome: Outcome, point: Floats | None) -> Findings:
         batches = self.program.batches
@@ -159,5 +161,5 @@ class OccupationRelaxed(Relaxed):
         return Findings((details,), self.form.remarks)
 
 
-def _certificate(weight: float, found: Iterate) -> Certificate:
-    return np.array([weight]), found.multipliers, *found.duals
+def _certificate(weight: float, found: Iterate) -> OccupationCertificate:
+    return OccupationCertificate(np.array([weight]), found.multipliers, tuple(found.duals))

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
+import sympy
 from scipy import optimize, sparse
 
 from minorant.core.arrays import Floats, Integers, unique_rows
@@ -22,8 +23,8 @@ from minorant.solvers.semidefinite.program import triangle
 def exponents_up_to(degree: int, count: int) -> Integers:
     """All rows of `count` exponents with at most this sum."""
     bars = itertools.combinations(range(degree + count), count)
-    places = np.array(list(bars), dtype=np.int64).reshape(math.comb(degree + count, count), count)
-    return np.diff(places, axis=1, prepend=-1) - 1
+    indices = np.array(list(bars), dtype=np.int64).reshape(math.comb(degree + count, count), count)
+    return np.diff(indices, axis=1, prepend=-1) - 1
 
 
 def in_half_polytope(rows: Integers, support: Integers) -> Integers:
@@ -43,6 +44,13 @@ class Localizer:
     side: int
     matrix: sparse.csr_array
     sizes: sparse.csr_array  #: the same sum without cancellation, for the rounding error
+    #: The weight is `scales` times `values` (pieces, terms) over `monomials`. Each of `parts` is
+    #: the exact map from a piece's moments to the block of one of those monomials.
+    monomials: Integers
+    values: Floats
+    scales: Floats
+    parts: list[sparse.csr_array]
+    constraint: Polynomial | None  #: what `values` were rounded from, unless they are exact
 
 
 class Region:
@@ -63,7 +71,7 @@ class Region:
     def size(self) -> int:
         return self.pieces * len(self.monomials)
 
-    def places(self, monomials: Integers) -> Integers:
+    def indices(self, monomials: Integers) -> Integers:
         """The position of each row among the monomials, or -1."""
         distinct, ranks = unique_rows(np.vstack([self.monomials, monomials]))
         table = np.full(len(distinct), -1)
@@ -85,30 +93,35 @@ class Region:
     def functional(self, terms: Polynomial) -> Floats | None:
         """The integral of a polynomial as weights on the moments, or None if some are lacking."""
         monomials, values = localized(terms, self.axes)
-        if ((places := self.places(monomials)) < 0).any():
+        if ((indices := self.indices(monomials)) < 0).any():
             return None
         weights = np.zeros((self.pieces, len(self.monomials)))
-        weights[:, places] = self.volume * values
+        weights[:, indices] = self.volume * values
         return weights.ravel()
 
     def localizers(self, constraints: list[Polynomial]) -> list[Localizer]:
         """The moment matrix, and one for each piece's extent, each limit and each constraint."""
         origin, each = np.zeros((1, len(self.axes)), dtype=np.int64), np.ones((self.pieces, 1))
-        factors = [(origin, each)]
+        factors: list[tuple[Integers, Floats, Polynomial | None]] = [(origin, each, None)]
         for k, axis in enumerate(self.axes):
             unit = np.eye(len(self.axes), dtype=np.int64)[k]
             if axis.limited:  # 1 - t^2
-                factors.append((np.vstack([origin, 2 * unit]), each * [0.5, -0.5]))
+                factors.append((np.vstack([origin, 2 * unit]), each * [0.5, -0.5], None))
             elif (end := axis.high if axis.low is None else axis.low) is not None:
-                sign = Fraction(-1 if axis.low is None else 1)
-                constraints = [*constraints, {tuple(unit): sign, tuple(origin[0]): -sign * end}]
-        factors += [localized(terms, self.axes) for terms in constraints]
+                sign = sympy.Integer(-1 if axis.low is None else 1)
+                constraints = [
+                    *constraints,
+                    {tuple(unit): sign, tuple(origin[0]): -sign * sympy.Rational(end)},
+                ]
+        factors += [(*localized(terms, self.axes), terms) for terms in constraints]
         found = (self._localizer(*factor) for factor in factors if len(factor[0]))
         return [localizer for localizer in found if localizer]
 
-    def _localizer(self, terms: Integers, values: Floats) -> Localizer | None:
+    def _localizer(
+        self, terms: Integers, values: Floats, constraint: Polynomial | None
+    ) -> Localizer | None:
         """The largest that the moments allow."""
-        fits = [self.places(2 * self.basis + term) >= 0 for term in terms]
+        fits = [self.indices(2 * self.basis + term) >= 0 for term in terms]
         basis = self.basis[np.all(fits, axis=0)]
         while len(basis):
             rows, columns = triangle(len(basis))
@@ -116,20 +129,21 @@ class Region:
             parts, missing = [], []
             for term in terms:
                 owners, monomials, more = self._products(squares, np.tile(term, (len(pairs), 1)))
-                places = self.places(monomials)
-                missing.append(rows[pairs[owners[places < 0]]])
-                entries = weights[owners] * more, (pairs[owners], np.maximum(places, 0))
+                indices = self.indices(monomials)
+                missing.append(rows[pairs[owners[indices < 0]]])
+                entries = weights[owners] * more, (pairs[owners], np.maximum(indices, 0))
                 parts.append(sparse.csr_array(entries, (len(rows), len(self.monomials))))
             if len(lacking := np.concatenate(missing)):
                 basis = np.delete(basis, np.bincount(lacking).argmax(), axis=0)
                 continue
             # A power of two scales exactly.
-            values = values / np.exp2(np.frexp(np.abs(values).max(axis=1, keepdims=True))[1])
+            scales = np.exp2(-np.frexp(np.abs(values).max(axis=1, keepdims=True))[1])
             blocks = [
                 sparse.kron(sparse.diags_array(column), part, format="csr")
-                for column, part in zip(values.T, parts, strict=True)
+                for column, part in zip((values * scales).T, parts, strict=True)
             ]
-            return Localizer(len(basis), sum(blocks), sum(map(abs, blocks)))
+            matrices = sum(blocks), sum(map(abs, blocks))
+            return Localizer(len(basis), *matrices, terms, values, scales, parts, constraint)
         return None
 
     def halves(self) -> tuple[Integers, Integers]:
@@ -142,5 +156,5 @@ class Region:
         order = np.argsort(-np.abs(roots[rows] - roots[columns]).sum(axis=1), kind="stable")
         pairs = {tuple(roots[rows[k]] + roots[columns[k]]): k for k in order}
         chosen = [pairs[tuple(monomial)] for monomial in self.monomials * ~self.limited]
-        squares = self.places(2 * roots)
+        squares = self.indices(2 * roots)
         return squares[rows[chosen]], squares[columns[chosen]]

@@ -8,12 +8,22 @@ import sympy
 from minorant.model.degrees import degree_in
 from minorant.model.interpolation import Interpolant
 from minorant.model.ranges.gradients import enclosure
-from minorant.model.ranges.relative import Range
+from minorant.numerics.intervals import Interval
 
-_ROUGH = (sympy.Abs, sympy.Max, sympy.Min, sympy.Piecewise, sympy.floor, sympy.ceiling, sympy.sign)
+_ROUGH = (
+    sympy.Mod,
+    sympy.atan2,
+    sympy.Abs,
+    sympy.Max,
+    sympy.Min,
+    sympy.Piecewise,
+    sympy.floor,
+    sympy.ceiling,
+    sympy.sign,
+)
 
 
-def is_convex(node: sympy.Expr, u: sympy.Symbol, boxes: Mapping[sympy.Basic, Range]) -> bool:
+def is_convex(node: sympy.Expr, u: sympy.Symbol, boxes: Mapping[sympy.Basic, Interval]) -> bool:
     """True only if it is convex on the range of u, for all data in their ranges."""
 
     def convex(part: sympy.Expr) -> bool:
@@ -41,7 +51,7 @@ def is_convex(node: sympy.Expr, u: sympy.Symbol, boxes: Mapping[sympy.Basic, Ran
     if any(part.has(u) for part in node.atoms(*_ROUGH, Interpolant)):
         return False
     # A bounded first derivative on bounded ranges rules out poles and hidden kinks.
-    bounded = Range(np.maximum(boxes[u].low, -1e30), np.minimum(boxes[u].high, 1e30))
+    bounded = Interval(np.maximum(boxes[u].low, -1e30), np.minimum(boxes[u].high, 1e30))
     near = {**boxes, u: bounded}
     smooth = degree_in(node, (u,)) is not None or (
         not any(_may_be_singular(part, u, boxes) for part in sympy.preorder_traversal(node))
@@ -51,10 +61,10 @@ def is_convex(node: sympy.Expr, u: sympy.Symbol, boxes: Mapping[sympy.Basic, Ran
 
 
 def _may_be_singular(
-    node: sympy.Basic, u: sympy.Symbol, boxes: Mapping[sympy.Basic, Range]
+    node: sympy.Basic, u: sympy.Symbol, boxes: Mapping[sympy.Basic, Interval]
 ) -> bool:
     if not node.has(u) or (node.is_Pow and node.exp.is_Integer and node.exp > 0):
         return False
     if node.is_Pow or isinstance(node, sympy.log):
         return not (enclosure(node.args[0], boxes)[0].low > 0).all()
-    return isinstance(node, sympy.tan)
+    return isinstance(node, sympy.tan | sympy.asin | sympy.acos)

@@ -77,6 +77,7 @@ def describe(form: GradientForm, envelope: Envelope, point: Floats, stresses: Fl
             "slowly to confine the slopes. A table is constant beyond its ends, so confine the "
             "slope to its range with a constraint."
         )
+    warnings += _unreachable(form, envelope, measures, mixed)
     details = YoungDetails(
         microstructure=_intervals(form, mixed)
         if form.dimension == 1
@@ -88,6 +89,30 @@ def describe(form: GradientForm, envelope: Envelope, point: Floats, stresses: Fl
         quadrature_error=error,
     )
     return Findings((details,), tuple(warnings))
+
+
+def _unreachable(
+    form: GradientForm, envelope: Envelope, measures: Measures, mixed: Booleans
+) -> list[str]:
+    """Warnings where admissible fields cannot oscillate as a measure says.
+
+    Teeth need space between the limits on the field. In the plane, the layers in which they start
+    and end need slopes on all sides of the mean, so that must lie inside the allowed set's hull.
+    """
+    causes = []
+    if (mixed & (form.lower >= form.upper)[form.cells].all(axis=1)).any():
+        causes.append("the limits on the field meet, and leave it no space to oscillate")
+    if form.dimension == 2 and form.density.constraints and mixed.any():
+        step = 1e-6 * np.abs(measures.atoms[mixed]).max()
+        moves = step * np.array([[1, 0], [-1, 0], [0, 1], [0, -1]])
+        nearby = (measures.means[mixed, None] + moves).reshape(-1, 2)
+        if np.abs(envelope.measures(nearby).means - nearby).max() > step / 4:
+            causes.append("its mean lies on the edge of the slopes that the constraints allow")
+    return [
+        f"A Young measure mixes slopes where {cause}. Admissible fields may not approach it, so "
+        "the value may lie beyond the true optimum. The bound holds regardless."
+        for cause in causes
+    ]
 
 
 def _intervals(form: GradientForm, mixed: Booleans) -> list[list[float]]:

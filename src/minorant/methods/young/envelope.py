@@ -77,9 +77,9 @@ def require_minorant(density: Density) -> None:
         rates = [(density(side * rays) / sizes[:, :, None]).min(axis=1) for side in (1, -1)]
         noise = 1e-9 * (np.abs(rates[0]) + np.abs(rates[1])) * sizes[:, :1]
         chords = (rates[0] + rates[1]) * sizes[:, :1]
-        for levels, doubt in ((rates[0], 1e-6), (rates[1], 1e-6), (chords, noise[2] + 1e-6)):
+        for levels, threshold in ((rates[0], 1e-6), (rates[1], 1e-6), (chords, noise[2] + 1e-6)):
             first, second = levels[0] - levels[1], levels[1] - levels[2]
-            falling = (first > 0) & (second > 0.9 * first) & (second > doubt)
+            falling = (first > 0) & (second > 0.9 * first) & (second > threshold)
             if (falling | (levels[2] == -np.inf)).any():
                 raise no_minorant(density)
 
@@ -155,8 +155,8 @@ class LineEnvelope(Envelope):
         self.scale = float(max(m for m in (*marks, lowest, 0) if m < REACH / 64))
         self.scale *= self.scale > 1e-6
         low, high = self.vertices[[0, -1]]
-        room = min((high - low) / 2, self.scale or 1.0)
-        self.centre = np.array([np.clip(0, low + room, high - room)])
+        margin = min((high - low) / 2, self.scale or 1.0)
+        self.centre = np.array([np.clip(0, low + margin, high - margin)])
 
     def _sharpened(self, samples: Floats, values: Floats) -> tuple[Floats, Floats, Integers]:
         """Add samples around the hull's kinks, its ends, and where its bridges touch W."""
@@ -172,9 +172,9 @@ class LineEnvelope(Envelope):
             widths = samples[gaps + 1] - samples[gaps]
             wide = widths > 64 * EPSILON * np.abs(samples[gaps])
             fresh = (samples[gaps, None] + np.outer(widths, np.arange(1, 8) / 8))[wide].ravel()
-            places = (gaps[wide] + 1).repeat(7)
-            values = np.insert(values, places, self.density(fresh[:, None]))
-            samples = np.insert(samples, places, fresh)
+            positions = (gaps[wide] + 1).repeat(7)
+            values = np.insert(values, positions, self.density(fresh[:, None]))
+            samples = np.insert(samples, positions, fresh)
         return samples, values, hull
 
     def _graph(self, samples: Floats, hull: Integers) -> tuple[Floats, Floats]:
@@ -288,17 +288,19 @@ def _lower_hull(samples: Floats, values: Floats) -> Integers:
 def _corners(samples: Floats, values: Floats, hull: Integers) -> Floats:
     """0 at a vertex where W is smooth and convex. Elsewhere its error, in units of rounding."""
     count, last = len(hull), len(samples) - 1
-    bends, noises, urgency = np.zeros(count), np.zeros(count), np.zeros(count)
+    curvatures, noises, urgency = np.zeros(count), np.zeros(count), np.zeros(count)
     for k in range(1, count - 1):
         a, b, c = hull[k - 1], hull[k], hull[k + 1]
         left = (values[b] - values[a]) / (samples[b] - samples[a])
         right = (values[c] - values[b]) / (samples[c] - samples[b])
-        bends[k] = (right - left) / (samples[c] - samples[a])
+        curvatures[k] = (right - left) / (samples[c] - samples[a])
         noises[k] = 16 * EPSILON * (abs(values[b]) + abs(right * samples[b])) + 1e-300
     for k in range(1, count - 1):
         a, b, c = hull[k - 1], hull[k], hull[k + 1]
-        jump = bends[k] * (samples[c] - samples[a])
-        sharp = bends[k] > 4 * min(bends[max(k - 2, 1)], bends[min(k + 2, count - 2)])
+        jump = curvatures[k] * (samples[c] - samples[a])
+        sharp = curvatures[k] > 4 * min(
+            curvatures[max(k - 2, 1)], curvatures[min(k + 2, count - 2)]
+        )
         longest = max(samples[b] - samples[a], samples[c] - samples[b])
         if (sharp or c - a > 2) and jump * longest > 1e4 * noises[k]:
             spacing = max(samples[b + 1] - samples[b], samples[b] - samples[b - 1])

@@ -16,7 +16,6 @@ from scipy import sparse
 from minorant.core import memory
 from minorant.core.arrays import Floats
 from minorant.methods.young.bregman import Bregman
-from minorant.methods.young.certificate import field_range
 
 
 @dataclass(frozen=True)
@@ -47,14 +46,14 @@ def measure_program(solver: Bregman, values: Floats) -> MeasureProgram:
     centres, samples = form.value_map @ values, None
     if potential.degree in (0, 1, 2):
         change = form.value_map @ nodal - centres
-        rates, bends = (form.weights * potential.derivative(k, centres, 0.0) for k in (1, 2))
+        rates, curvatures = (form.weights * potential.derivative(k, centres, 0.0) for k in (1, 2))
         energy += form.potential_energy(values) + rates @ change
         if potential.degree == 2:
-            energy += cp.sum_squares(cp.multiply(np.sqrt(np.maximum(bends, 0) / 2), change))
+            energy += cp.sum_squares(cp.multiply(np.sqrt(np.maximum(curvatures, 0) / 2), change))
     else:
-        limits = field_range(form)
+        lows, highs = form.node_limits
         levels = centres + solver.size * np.concatenate([-steps, [0], steps])[:, None]
-        levels = np.clip(levels, limits.low, limits.high)
+        levels = np.clip(levels, lows.min(), highs.max())
         more, (mean,), sums = _mixture(levels.T[:, :, None], potential(levels).T, form.weights)
         samples = form.value_map @ nodal == mean
         energy, constraints = energy + more, [*constraints, *sums, samples]

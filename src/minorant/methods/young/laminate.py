@@ -19,9 +19,9 @@ from minorant.forms.form import Form
 from minorant.forms.gradient import GradientForm
 from minorant.forms.integral import IntegralForm
 from minorant.methods.recovery import Candidate, Recovery, Solved
-from minorant.methods.young.certificate import has_convex_potential
+from minorant.methods.young.bound import DualBound
 from minorant.methods.young.details import describe
-from minorant.methods.young.method import checked_envelope
+from minorant.methods.young.planar import envelope_of
 from minorant.methods.young.relaxed import YoungOutcome
 from minorant.methods.young.search import Found, search
 from minorant.numerics.local.descent import descend
@@ -92,12 +92,12 @@ def extended(candidate: Candidate, details: object, *warnings: str) -> Candidate
 
 
 def relaxed_minimizer(solved: Solved, form: GradientForm) -> tuple[Candidate, Found]:
-    """What `young` found, or else what it finds now."""
+    """What `young` found. After a relaxation that yields no field, this is the search for one."""
     if isinstance(solved.outcome, YoungOutcome):
         found = solved.outcome.found
     else:
-        envelope = checked_envelope(form.density)
-        found = search(form, envelope, has_convex_potential(form), solved.settings)
+        convex = DualBound(form, form.enclose()).convex
+        found = search(form, envelope_of(form.density), convex, solved.settings)
     if found.point is None:
         return Candidate(None, reason=found.trouble), found
     with np.errstate(all="ignore"):
@@ -112,7 +112,7 @@ def _descended(solved: Solved) -> Candidate:
     assert not isinstance(form, GradientForm)
     generator = np.random.default_rng(solved.settings.seed)
     for start in solved.form.starts(generator):
-        point = descend(form, start)
+        point = descend(form, start, deadline=solved.settings.deadline)
         if point is not None and (best is None or form.value(point) < form.value(best)):
             best = point
         if best is not None and (
@@ -130,9 +130,12 @@ def member(form: GradientForm, point: Floats, teeth: int) -> tuple[Floats, Float
     owners = cells.repeat(counts)
     slopes, shares = measures.atoms[owners, :, 0], measures.weights[owners]
     widths = shares * (form.volumes[cells] / counts).repeat(counts)[:, None]
-    # A tooth stands on the relaxed field, and hangs from it where there is more room below.
-    room = (form.upper - values)[form.cells].min(axis=1), (values - form.lower)[form.cells].min(1)
-    standing = (room[0] >= room[1])[owners]
+    # A tooth stands on the relaxed field, and hangs from it where there is more space below.
+    clearance = (
+        (form.upper - values)[form.cells].min(axis=1),
+        (values - form.lower)[form.cells].min(1),
+    )
+    standing = (clearance[0] >= clearance[1])[owners]
     swapped = (slopes[:, 0] < slopes[:, 1]) == standing
     slopes[swapped], widths[swapped] = slopes[swapped, ::-1], widths[swapped, ::-1]
     slopes, widths = slopes[widths > 0], widths[widths > 0]

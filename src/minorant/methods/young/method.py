@@ -1,9 +1,12 @@
-"""The method `young`, after Jaramillo and Venkataramani.
+"""The method `young`.
 
 For a scalar field, replacing W by its convex envelope in the integral of W(grad u) + V(x, u) keeps
 the infimum and restores a minimizer. Where the envelope lies below W, minimizing sequences
 oscillate between the slopes at which its supporting plane touches W: the Young measure. V is not
-convexified, so the relaxed problem is convex, and has a bound, only as far as V is.
+convexified, so the relaxed problem is convex, and the bound is tight, only as far as V is.
+
+Source: G. Jaramillo and S. C. Venkataramani, A modified split Bregman algorithm for computing
+microstructure through Young measures.
 """
 
 from dataclasses import dataclass
@@ -11,10 +14,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from minorant.core.registry import register
-from minorant.forms.density import Density
 from minorant.forms.gradient import GradientForm
 from minorant.methods.base import Relaxation, Relaxed
-from minorant.methods.young.envelope import Envelope, require_minorant
+from minorant.methods.young.certificate import YoungCertificate
 from minorant.methods.young.planar import envelope_of
 from minorant.methods.young.relaxed import YoungRelaxed
 from minorant.model.degrees import degree_in
@@ -26,24 +28,21 @@ class Young(Relaxation):
     """Young measures, for a scalar field with energy W(grad u) + V(x, u) and W nonconvex."""
 
     name = "young"
-    # Unasked, it goes first only where it suits, and otherwise serves what `moment` refuses. It is
-    # asked before the polynomial form is made, as that may put a limit on the field.
+    # Unasked, it goes first only where it suits, and otherwise serves what `moment` refuses.
     rank = 40
     form = GradientForm
+    certificate = YoungCertificate
 
     def relax(self, form: GradientForm) -> Relaxed:
-        return YoungRelaxed(self, form, checked_envelope(form.density))
+        return YoungRelaxed(self, form, envelope_of(form.density))
 
     def suits(self, form: GradientForm) -> bool:
         """Whether W is nonconvex, so that an unrelaxed minimizer would only echo the mesh."""
         density = form.density
-        if not density.constraints and degree_in(density.expression, density.variables) in (
-            0,
-            1,
-            2,
-        ):
+        degree = degree_in(density.expression, density.variables)
+        if not density.constraints and degree is not None and degree <= 2:
             return False
-        envelope = checked_envelope(density)
+        envelope = envelope_of(density)
         draws = np.random.default_rng(0).uniform(-1, 1, (2000, form.dimension))
         measures = envelope.measures(draws * (envelope.scale or 1.0))
         relaxed = measures.mean_of(density)
@@ -51,9 +50,3 @@ class Young(Relaxation):
 
 
 young = Young
-
-
-def checked_envelope(density: Density) -> Envelope:
-    """The envelope of a W that has one."""
-    require_minorant(density)
-    return envelope_of(density)

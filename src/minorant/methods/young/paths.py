@@ -27,7 +27,7 @@ def best_path(form: GradientForm, envelope: LineEnvelope, low: float, high: floa
         order = np.argsort(positions)
         beside = stages + step * np.array([[-0.25], [0.25]])
         nearest = order.take(np.searchsorted(positions[order], beside), mode="clip")
-        costs = np.mean([potential(levels[:, None], places) for places in nearest], axis=0).T
+        costs = np.mean([potential(levels[:, None], indices) for indices in nearest], axis=0).T
     costs = np.nan_to_num(costs * step, nan=1e200, posinf=1e200, neginf=-1e200)
     costs[[0, -1]] /= 2
     for limit, sign in ((form.lower, -1), (form.upper, 1)):

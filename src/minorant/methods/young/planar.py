@@ -25,7 +25,8 @@ _PAIRS = np.array([[0, 0], [1, 0], [2, 0], [3, 0], [1, 2], [1, 3], [2, 3]])
 
 
 def envelope_of(density: Density) -> Envelope:
-    """The envelope, by the simplest construction that fits W."""
+    """The envelope, by the simplest construction that fits W. Refuses a W that has none."""
+    envelope.require_minorant(density)
     if len(density.variables) == 1:
         return LineEnvelope(density)
     if density.profile:

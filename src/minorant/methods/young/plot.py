@@ -1,16 +1,20 @@
 """A relaxed minimizer: where it oscillates, W with its envelope, and the Young measure."""
 
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
 from matplotlib.tri import Triangulation
 
 from minorant.core.arrays import Floats
 from minorant.core.solution import FieldSolution
+from minorant.methods.young.details import YoungDetails
+from minorant.methods.young.laminate import SequenceDetails
+from minorant.methods.young.pontryagin import PontryaginDetails
 from minorant.report.plots.fields import axis_names, draw_line, draw_surface, fields_of
 from minorant.report.plots.figure import painter
+from minorant.report.plots.sheet import Sheet, colour_bar
 
 if TYPE_CHECKING:
     from minorant.report.result import Result
@@ -19,18 +23,21 @@ _SHADE: Any = {"color": "tab:orange", "alpha": 0.2, "linewidth": 0}
 _VISIBLE = 1e-4  # the least weight of an atom that is drawn
 
 
-@painter(lambda result: "young_measure" in result.details and bool(fields_of(result)), rank=40)
-def paint_microstructure(result: "Result", figure: Figure) -> None:
+@painter(details=YoungDetails, rank=40)
+def paint_microstructure(result: "Result", sheet: Sheet) -> None:
     ((name, field),) = fields_of(result).items()
     measure = result.details.young_measure
     atoms, weights = np.array(measure.atoms), np.array(measure.weights)
-    figure.set_size_inches(10, 7.5)
-    (values, density), (slopes, spread) = figure.subplots(2, 2)
+    # With one atom in every cell, the measures would only repeat the slopes.
+    oscillates = bool(len(result.details.microstructure))
+    rows = [["u", "density"], ["slope", "measure"]] if oscillates else [["u", "slope", "density"]]
+    axes = sheet.panels(rows, (10, 7.5) if oscillates else (12, 3.8))
+    density, panels = axes["density"], [axes[k] for k in ("u", "slope", "measure") if k in axes]
     if field.points.shape[1] == 1:
-        _on_line(result, name, field, atoms[:, :, 0], weights, (values, slopes, spread))
+        _on_line(result, name, field, atoms[:, :, 0], weights, panels)
         label = "slope"
     else:
-        _in_plane(result, name, field, atoms, weights, (values, slopes, spread))
+        _in_plane(result, name, field, atoms, weights, panels)
         label = "slope along ({:.2g}, {:.2g})".format(
             *np.round(result.details.section.direction, 2) + 0
         )
@@ -55,22 +62,22 @@ def _on_line(
     field: FieldSolution,
     atoms: Floats,
     weights: Floats,
-    panels: tuple[Axes, ...],
+    panels: list[Axes],
 ) -> None:
-    details, (values, slopes, spread) = result.details, panels
+    details, (values, slopes, *spread) = result.details, panels
     centres = np.array(details.young_measure.centres)[:, 0]
     order = np.argsort(centres)
     draw_line(values, field, "relaxed minimizer")
-    for key, label, style in (
-        ("sequence", "laminate", "-"),
-        ("refined_solution", "mesh-free", "--"),
-    ):
-        if key in details and (curve := details[key]):
-            values.plot(np.ravel(curve.points), curve.values, style, linewidth=1, label=label)
+    if SequenceDetails.__name__ in result._records:
+        curve = details.sequence
+        values.plot(np.ravel(curve.points), curve.values, linewidth=1, label="laminate")
+    if PontryaginDetails.__name__ in result._records and (curve := details.refined_solution):
+        values.plot(np.ravel(curve.points), curve.values, "--", linewidth=1, label="mesh-free")
     slopes.plot(centres[order], (atoms * weights).sum(axis=1)[order])
-    _scatter(spread, np.broadcast_to(centres[:, None], atoms.shape), atoms, weights)
+    if spread:
+        _scatter(spread[0], np.broadcast_to(centres[:, None], atoms.shape), atoms, weights)
     titles = (name, f"slope of {name}", "Young measure")
-    for axes, title, label in zip(panels, titles, (name, "slope", "slope"), strict=True):
+    for axes, title, label in zip(panels, titles, (name, "slope", "slope"), strict=False):
         for k, (start, end) in enumerate(details.microstructure):
             axes.axvspan(start, end, label=None if k else "oscillation", **_SHADE)
         axes.set(xlabel=axis_names(result)[0], ylabel=label, title=title)
@@ -85,9 +92,9 @@ def _in_plane(
     field: FieldSolution,
     atoms: Floats,
     weights: Floats,
-    panels: tuple[Axes, ...],
+    panels: list[Axes],
 ) -> None:
-    (values, slopes, spread), names = panels, axis_names(result)
+    (values, slopes, *spread), names = panels, axis_names(result)
     draw_surface(values, field, name)
     mesh = Triangulation(field.points[:, 0], field.points[:, 1], field.cells)
     lengths = np.hypot(*np.einsum("ck,ckd->dc", weights, atoms))
@@ -95,17 +102,21 @@ def _in_plane(
     colours = slopes.tripcolor(
         mesh, facecolors=lengths, cmap="Blues", vmin=0, vmax=1.5 * top, rasterized=True
     )
-    slopes.figure.colorbar(
-        colours, cax=slopes.inset_axes((1.03, 0, 0.04, 1)), label=f"|grad {name}|"
-    )
+    colour_bar(slopes, colours, f"|grad {name}|")
     if len(mixed := np.array(result.details.microstructure, dtype=int)):
         shaded = Triangulation(mesh.x, mesh.y, mesh.triangles[mixed])
         slopes.tripcolor(
             shaded, np.ones(len(mixed)), cmap="Oranges", vmin=0, vmax=2, alpha=0.8, rasterized=True
         )
-    for axes, title in ((values, name), (slopes, "slope, and oscillation (orange)")):
+    heading = "slope, and oscillation (orange)" if spread else "slope"
+    for axes, title in ((values, name), (slopes, heading)):
         axes.set(xlabel=names[0], ylabel=names[1], title=title, aspect="equal")
         axes.margins(0)
+    if spread:
+        _all_measures(spread[0], atoms, weights, names)
+
+
+def _all_measures(spread: Axes, atoms: Floats, weights: Floats, names: Sequence[str]) -> None:
     _scatter(spread, atoms[:, :, 0], atoms[:, :, 1], weights)
     reach = 1.3 * np.quantile(np.abs(atoms[weights > _VISIBLE]), 0.99) or 1.0
     spread.set(xlabel=f"slope along {names[0]}", ylabel=f"slope along {names[1]}", aspect="equal")
@@ -118,4 +129,4 @@ def _scatter(axes: Axes, across: Floats, up: Floats, weights: Floats) -> None:
         across[shown], up[shown], 6, weights[shown], vmin=0, vmax=1, cmap="viridis_r"
     )
     dots.set_rasterized(True)
-    axes.figure.colorbar(dots, cax=axes.inset_axes((1.03, 0, 0.04, 1)), label="weight")
+    colour_bar(axes, dots, "weight")

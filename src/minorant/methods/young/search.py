@@ -12,6 +12,7 @@ from minorant.core.settings import Settings
 from minorant.forms.gradient import Coarser, GradientForm
 from minorant.methods.young.bregman import Bregman, State
 from minorant.methods.young.envelope import Envelope, LineEnvelope
+from minorant.methods.young.newton import finish
 from minorant.methods.young.paths import best_path
 from minorant.solvers.interior import Stop
 
@@ -38,6 +39,8 @@ class Found:
         if not self.solver.settings.remaining:
             return Stop.TIME.trouble
         if self.point is None:
+            if not (self.solver.form.density.constraints or self.solver.limited):
+                return "The descent ended at no field of finite energy."
             return (
                 "No field of finite energy was found that meets the constraints and the boundary "
                 "values; there may be none."
@@ -50,8 +53,8 @@ def wells(form: GradientForm) -> tuple[Floats, float]:
     sizes = np.exp2(np.arange(-20, 24, 1 / 16))
     levels = np.concatenate([-sizes[::-1], [0], sizes])
     levels = np.unique(np.clip(levels, max(form.lower.min(), -sizes[-1]), form.upper.max()))
-    places = np.linspace(0, len(form.weights) - 1, 1 if form.potential.autonomous else 24)
-    values = np.nan_to_num(form.potential(levels[:, None], places.astype(int)), nan=np.inf)
+    indices = np.linspace(0, len(form.weights) - 1, 1 if form.potential.autonomous else 24)
+    values = np.nan_to_num(form.potential(levels[:, None], indices.astype(int)), nan=np.inf)
     mean = np.pad(values.mean(axis=1), 1, constant_values=np.inf)
     dips = np.flatnonzero((mean[1:-1] < mean[:-2]) & (mean[1:-1] <= mean[2:]))
     dips = dips[np.abs(levels[dips]) < sizes[-1]]
@@ -88,11 +91,11 @@ def search(
             ladder[::-1], [*(c.form for c in ladder[-2::-1]), form], strict=False
         ):
             progress.report(f"descending on {len(finer.cells):,} cells")
-            states = _contenders(solver, [solver.finish(s, rough, 40) for s in states], 2e-3)
+            states = _contenders(solver, [finish(solver, s, rough, 40) for s in states], 2e-3)
             solver = Bregman(finer, envelope, size, settings)
             states = [_prolonged(solver, step, state) for state in states]
         if len(states) > 1:
-            states = _contenders(solver, [solver.finish(s, rough / 100, 80) for s in states], 0.0)
+            states = _contenders(solver, [finish(solver, s, rough / 100, 80) for s in states], 0.0)
         point, state = _converge(solver, states[0], tolerance)
         return Found(point, state, solver, starts)
 
@@ -118,7 +121,7 @@ def _survey(solver: Bregman, levels: Floats, convex: bool) -> tuple[list[State],
             if not margin or path.min() < low or path.max() > high:
                 paths.append(solver.start(path))
     # A sweep could leave a narrow valley, so the paths go straight to the Newton steps.
-    rivals = [solver.finish(state, _ROUGH, 40) for state in (*paths, best)]
+    rivals = [finish(solver, state, _ROUGH, 40) for state in (*paths, best)]
     return _contenders(solver, rivals, 2e-3), len(states) + len(paths)
 
 
@@ -187,24 +190,24 @@ def _converge(solver: Bregman, state: State, tolerance: float) -> tuple[Floats |
     """Finish on the final mesh, refining the envelope where that is needed."""
     form = solver.form
     rough = type(solver.envelope).refined is not Envelope.refined
-    state = solver.finish(state, 1e-4 if rough else tolerance, 60 if rough else 400)
+    state = finish(solver, state, 1e-4 if rough else tolerance, 60 if rough else 400)
     while solver.settings.remaining and not state.ran_away:
         if not (finer := solver.envelope.refined(form.slopes(state.values))):
             break
         progress.report("refining the envelope")
         solver.envelope = finer
         softer = dataclasses.replace(state, stiffness=solver.start(state.values).stiffness)
-        state = solver.finish(solver.sweep(softer, 30, 1e-6), 1e-5, 40)
+        state = finish(solver, solver.sweep(softer, 30, 1e-6), 1e-5, 40)
     if rough and not state.ran_away:
-        state = solver.finish(state, 1e-7, 100)
+        state = finish(solver, state, 1e-7, 100)
     point, cautious = feasible_point(form, solver.envelope, state.values), state
-    for caution in (1e-9, 1e-7, 1e-5, 1e-3, 0.0):
+    for margin in (1e-9, 1e-7, 1e-5, 1e-3, 0.0):
         if point is not None or state.ran_away or not solver.settings.remaining:
             break
-        solver.caution = caution
-        cautious = solver.finish(cautious if caution else state, caution / 10 or 1e-15, 60)
+        solver.margin = margin
+        cautious = finish(solver, cautious if margin else state, margin / 10 or 1e-15, 60)
         point = feasible_point(form, solver.envelope, cautious.values)
-    solver.caution = 0.0
+    solver.margin = 0.0
     return None if state.ran_away else point, state
 
 

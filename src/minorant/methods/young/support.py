@@ -3,6 +3,8 @@
 Nothing here rests on samples. Beyond a radius the function's growth is enclosed out to infinity.
 Within it, branch and bound applies interval arithmetic and the mean value theorem to ever smaller
 boxes, which all tilts share. A search that runs out of its budget gives a weaker bound.
+
+Source: E. Hansen and G. W. Walster, Global Optimization Using Interval Analysis (2004).
 """
 
 import itertools
@@ -15,9 +17,9 @@ from minorant.core.arrays import EPSILON, Floats
 from minorant.forms.density import Density
 from minorant.model.ranges.gradients import enclosure
 from minorant.model.ranges.growth import affine_below, growth
-from minorant.model.ranges.relative import Range
+from minorant.numerics.intervals import Interval, exactly
 
-Data = Mapping[sympy.Basic, Range]
+Data = Mapping[sympy.Basic, Interval]
 _CHUNK = 2048
 _PAIRS = 120_000  # of a tilt and a box, in one round
 _ROUNDS = 90
@@ -25,19 +27,22 @@ _RADII = 4.0 ** np.array([0, 1, 2, 3, 4, 6, 8, 11, 15, 20, 25])
 
 
 def least(
-    density: Density, tilts: Range, known: Floats, tolerance: float, data: Data | None = None
+    density: Density, tilts: Interval, known: Floats, tolerance: float, data: Data | None = None
 ) -> Floats:
     """A lower bound for every tilt within each of `tilts` (count, variables); may be -inf.
 
     `known` is about the least value, or infinite, and only steers the search. `data` gives other
     symbols of the function one range for each tilt.
     """
-    constraints = (*density.constraints, *_defined_where(density.expression))
+    constraints = (*density.constraints, *defined_where(density.expression))
     density = Density(density.expression, density.variables, tuple(dict.fromkeys(constraints)))
     back: Floats | slice = slice(None)
     if not data:
         rows = np.hstack([tilts.low, tilts.high])
-        _, first, back = np.unique(rows, axis=0, return_index=True, return_inverse=True)
+        if (rows == rows[0]).all():
+            first, back = np.zeros(1, dtype=np.int64), np.zeros(len(rows), dtype=np.int64)
+        else:
+            _, first, back = np.unique(rows, axis=0, return_index=True, return_inverse=True)
         tilts, known = tilts[first], known[first]
     result = np.full(len(known), -np.inf)
     with np.errstate(all="ignore"):
@@ -48,24 +53,25 @@ def least(
             if (outside == -np.inf).any():
                 break
             inside = _near_field(density, tilts[part], known[part].copy(), tolerance, own, radius)
-            result[part] = np.minimum(inside, outside)
+            result[part] = np.fmax(np.minimum(inside, outside), -np.inf)
     return result[back]
 
 
-def _defined_where(node: sympy.Basic) -> list[sympy.Expr]:
+def defined_where(node: sympy.Basic) -> list[sympy.Expr]:
     """What must not be negative for an expression to have a value."""
     if isinstance(node, sympy.Piecewise):
         return []
     root = node.is_Pow and node.exp.is_Rational and not node.exp.is_Integer
     own = [node.args[0]] if root or isinstance(node, sympy.log) else []
+    own += [1 - node.args[0] ** 2] if isinstance(node, sympy.asin | sympy.acos) else []
     needed = [part for part in own if not part.is_nonnegative]
-    return needed + [part for inner in node.args for part in _defined_where(inner)]
+    return needed + [part for inner in node.args for part in defined_where(inner)]
 
 
-def _directions(dimension: int) -> Range:
+def _directions(dimension: int) -> Interval:
     """Boxes (count, dimension) that cover the surface of the cube [-1, 1]^dimension."""
     if dimension == 1:
-        return Range.at(np.array([[-1.0], [1.0]]))
+        return exactly(np.array([[-1.0], [1.0]]))
     marks = np.linspace(-1, 1, 33)
     ends = [
         np.concatenate(
@@ -77,15 +83,17 @@ def _directions(dimension: int) -> Range:
         )
         for part in (marks[:-1], marks[1:])
     ]
-    return Range(*ends)
+    return Interval(*ends)
 
 
-def _dot(a: Range, b: Range) -> Range:
+def _dot(a: Interval, b: Interval) -> Interval:
     product = a * b
     return sum((product[..., k] for k in range(1, product.low.shape[-1])), product[..., 0])
 
 
-def _far_field(density: Density, tilts: Range, wanted: Floats, data: Data) -> tuple[float, Floats]:
+def _far_field(
+    density: Density, tilts: Interval, wanted: Floats, data: Data
+) -> tuple[float, Floats]:
     """A radius, and a bound that holds wherever some variable is at least that large."""
     boxes = _directions(len(density.variables))
     directions = {symbol: boxes[:, k] for k, symbol in enumerate(density.variables)}
@@ -94,8 +102,8 @@ def _far_field(density: Density, tilts: Range, wanted: Floats, data: Data) -> tu
     for radius in _RADII:
         below = growth(density.expression, directions, columns, radius).below
         rate, floor = affine_below(below, radius)
-        net = (Range.at(rate) - Range.at(pull)).low
-        bounds = np.where(net >= 0, (Range.at(net * radius) + Range.at(floor)).low, -np.inf)
+        net = (exactly(rate) - exactly(pull)).low
+        bounds = np.where(net >= 0, (exactly(net * radius) + exactly(floor)).low, -np.inf)
         for constraint in density.constraints:
             excluded = growth(constraint, directions, columns, radius).above.factor < 0
             bounds = np.where(excluded, np.inf, bounds)
@@ -106,7 +114,7 @@ def _far_field(density: Density, tilts: Range, wanted: Floats, data: Data) -> tu
 
 
 def _near_field(
-    density: Density, tilts: Range, known: Floats, tolerance: float, data: Data, radius: float
+    density: Density, tilts: Interval, known: Floats, tolerance: float, data: Data, radius: float
 ) -> Floats:
     count, dimension = tilts.low.shape
     ways = 4 if dimension == 1 else 2  # parts along each axis; centres stay exact in binary
@@ -140,27 +148,27 @@ def _near_field(
 
 
 def _on_boxes(
-    density: Density, centres: Floats, radius: float, data: Data, boxes: Floats, tilts: Range
+    density: Density, centres: Floats, radius: float, data: Data, boxes: Floats, tilts: Interval
 ) -> tuple[Floats, Floats]:
     """For each pair, a lower bound over the box, and the value at its centre if that is allowed."""
-    variables, cubes = density.variables, Range(centres - radius, centres + radius)
+    variables, cubes = density.variables, Interval(centres - radius, centres + radius)
     wide = {**data, **{symbol: cubes[:, k] for k, symbol in enumerate(variables)}}
-    narrow = {**data, **{symbol: Range.at(centres[:, k]) for k, symbol in enumerate(variables)}}
+    narrow = {**data, **{symbol: exactly(centres[:, k]) for k, symbol in enumerate(variables)}}
 
-    def enclosed(expression: sympy.Expr) -> tuple[Range, Range, Range]:
+    def enclosed(expression: sympy.Expr) -> tuple[Interval, Interval, Interval]:
         values, gradient = enclosure(expression, wide, variables)
-        slopes = Range(gradient.low.T, gradient.high.T)
+        slopes = Interval(gradient.low.T, gradient.high.T)
         return values[boxes], enclosure(expression, narrow)[0][boxes], slopes[boxes]
 
-    def by_mean_value(middle: Range, slopes: Range) -> Floats:
+    def by_mean_value(middle: Interval, slopes: Interval) -> Floats:
         drop = slopes.magnitude.sum(axis=1) * radius * (1 + 4 * EPSILON)
-        return (middle - Range.at(drop)).low
+        return (middle - exactly(drop)).low
 
     values, middle, slopes = enclosed(density.expression)
-    plane = _dot(tilts, Range.at(centres[boxes]))
+    plane = _dot(tilts, exactly(centres[boxes]))
     upper = middle.high - plane.high
     middle, slopes = middle - plane, slopes - tilts
-    lower = np.maximum((values - _dot(tilts, cubes[boxes])).low, by_mean_value(middle, slopes))
+    lower = np.fmax((values - _dot(tilts, cubes[boxes])).low, by_mean_value(middle, slopes))
     for constraint in density.constraints:
         margins, margin, normals = enclosed(constraint)
         upper = np.where(margin.low >= 0, upper, np.inf)
@@ -170,7 +178,7 @@ def _on_boxes(
             normal, slope = normals.low + normals.high, slopes.low + slopes.high
             price = (normal * slope).sum(axis=1) / (normal * normal).sum(axis=1)
             price = np.where(cut & np.isfinite(price), np.maximum(price, 0), 0)
-            middle = middle - Range.at(price) * margin
-            slopes = slopes - Range.at(price[:, None]) * normals
-            lower = np.maximum(lower, by_mean_value(middle, slopes))
-    return lower, np.fmin(upper, np.inf)
+            middle = middle - exactly(price) * margin
+            slopes = slopes - exactly(price[:, None]) * normals
+            lower = np.fmax(lower, by_mean_value(middle, slopes))
+    return np.fmax(lower, -np.inf), np.fmin(upper, np.inf)

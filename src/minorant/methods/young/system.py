@@ -33,16 +33,16 @@ class System:
             pattern = sparse.csr_array((np.ones(len(rows)), (rows, columns)), (len(form.free),) * 2)
             order = reverse_cuthill_mckee(pattern, symmetric_mode=True)
             self._nodes = order[form.free[order]]
-        places = np.zeros(len(form.free), dtype=np.int64)
-        places[self._nodes] = np.arange(len(self._nodes))
-        rows, columns = places[rows], places[columns]
+        ranks = np.zeros(len(form.free), dtype=np.int64)
+        ranks[self._nodes] = np.arange(len(self._nodes))
+        rows, columns = ranks[rows], ranks[columns]
         self._band = int((rows - columns).max(initial=0)) + 1
         lower = rows >= columns
         self._entries, rows, columns = np.flatnonzero(inside)[lower], rows[lower], columns[lower]
         self._slots = columns * self._band + rows - columns
         self._fronts = None
         if self._band > _WIDEST_BAND:
-            cells = incidence(np.where(form.free, places, -1)[form.cells], len(self._nodes))
+            cells = incidence(np.where(form.free, ranks, -1)[form.cells], len(self._nodes))
             self._fronts = Assembler(cells, rows, columns)
         shapes = form.shape_values
         self._products = (shapes[:, :, None] * shapes[:, None]).reshape(len(shapes), -1)
