@@ -6,8 +6,7 @@ from harness import EXAMPLES, isolated, print_machine, print_table, timed
 from skfem.helpers import dot, grad
 
 import minorant as mn
-from minorant.discretize.elements.energy import WithIntegral
-from minorant.numerics.polynomials import Polynomials
+from minorant.forms.structured import StructuredProblem
 
 WELLS = "domain (x, y) in disk(1)\nfield u\nminimize integral(norm(grad(u))^2 + u^4)"
 CAP = 600
@@ -18,8 +17,7 @@ def newton_matrix(size):
     problem = mn.parse(WELLS)
     meshing, discretized = timed(lambda: mn.lagrange(size=size, degree=2).discretize(problem))
     mesh, point = discretized.space.mesh, np.ones(discretized.size)
-    nothing, integrand = Polynomials.zero(len(point), 1), discretized.integrand(problem.objective)
-    energy = WithIntegral.of(nothing, discretized, integrand)
+    energy = discretized.form(StructuredProblem).objective
     triangles = skfem.MeshTri1(mesh.points.T.copy(), mesh.cells.T.copy())
     basis = skfem.Basis(triangles, skfem.ElementTriP2(), intorder=8)
     form = skfem.BilinearForm(lambda u, v, w: 2 * dot(grad(u), grad(v)) + 12 * w.at**2 * u * v)

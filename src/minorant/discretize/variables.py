@@ -1,17 +1,21 @@
 """Problems in finitely many variables, which need no discretization."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NoReturn
+from typing import Any
 
 from minorant.core.arrays import Floats
 from minorant.core.errors import NotApplicable
 from minorant.core.registry import register
 from minorant.core.solution import Solution
-from minorant.discretize import algebra
+from minorant.discretize import algebra, indexed
 from minorant.discretize.base import Discretization, Discretized
+from minorant.discretize.starts import variable_values
 from minorant.forms.form import Form, Relation, conversion
-from minorant.forms.polynomial import PolynomialForm
+from minorant.forms.structured import StructuredProblem, Sums
 from minorant.model.declaration import Declaration
+from minorant.model.functionals import Functional
+from minorant.model.indexed import Sum
 
 
 @register
@@ -38,19 +42,38 @@ class VariableProblem(Discretized):
     def describe(self) -> str:
         return f"{len(self.problem.variables):,} variables"
 
+    @property
+    def size(self) -> int:
+        return len(self.problem.variables)
+
     def value(self, form: Form, point: Floats) -> float:
-        return algebra.objective_value(self.problem, point[: len(self.problem.variables)], _refuse)
+        def measured(functional: Functional) -> float:
+            if isinstance(functional, Sum):
+                return indexed.value(functional, self.problem, point[: self.size])
+            return float(self.functional(functional).values(point[: self.size])[0])
+
+        return algebra.objective_value(self.problem, point[: self.size], measured)
+
+    def interpolated(self, values: Mapping[str, Any]) -> Floats:
+        return variable_values(self.problem, values)
+
+    def functional(self, functional: Functional) -> Sums:
+        if (found := algebra.registered_terms(self, functional)) is None:
+            raise _needs_field(functional)
+        return found
 
 
-def _refuse(term: object) -> NoReturn:
-    raise NotApplicable(
+def _needs_field(term: object) -> NotApplicable:
+    return NotApplicable(
         "the problem speaks of a domain but has no field",
         "Declare a field, or write the term out in the variables.",
         about=term,
     )
 
 
-@conversion(VariableProblem, PolynomialForm)
-def _polynomial_form(discretized: VariableProblem) -> PolynomialForm:
+@conversion(VariableProblem, StructuredProblem)
+def _structured_problem(discretized: VariableProblem) -> StructuredProblem:
     problem = discretized.problem
-    return algebra.polynomial_form(problem, len(problem.variables), _refuse, _refuse)
+    if pointwise := [constraint for constraint in problem.constraints if constraint.pointwise]:
+        raise _needs_field(pointwise[0])
+    return algebra.structured_problem(problem, discretized.size, discretized.functional)

@@ -6,7 +6,7 @@ never reach. A function class of our own takes part by defining `numeric(*arrays
 
 import functools
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 import numpy as np
@@ -22,6 +22,14 @@ def _folded(function: Callable[[Any, Any], Any]) -> Callable[..., Any]:
     return lambda *arguments: functools.reduce(function, arguments)
 
 
+def _power(base: Any, exponent: Any) -> Any:
+    """NumPy's general power takes ten times as long as the products for a cube or a fourth."""
+    if np.ndim(exponent) == 0 and exponent in (3, 4):
+        square = base * base
+        return square * (base if exponent == 3 else square)
+    return np.power(base, exponent)
+
+
 _FUNCTIONS: dict[type, Callable[..., Any]] = {
     **{
         getattr(sympy, name): getattr(np, name)
@@ -29,7 +37,7 @@ _FUNCTIONS: dict[type, Callable[..., Any]] = {
     },
     sympy.Add: _folded(operator.add),
     sympy.Mul: _folded(operator.mul),
-    sympy.Pow: np.power,
+    sympy.Pow: _power,
     sympy.Abs: np.abs,
     sympy.ceiling: np.ceil,
     sympy.asin: np.arcsin,
@@ -70,6 +78,18 @@ def evaluate(
     Where it is undefined the answer is NaN or infinite, with no warning. Two sides of a
     comparison that differ by `slack` or less count as equal.
     """
+    return evaluate_each([expression], values, slack)[0]
+
+
+@functools.lru_cache(maxsize=4096)
+def _number(node: sympy.Basic) -> np.float64:
+    return np.float64(node if node.is_extended_real else np.nan)
+
+
+def evaluate_each(
+    expressions: Iterable[sympy.Basic], values: Mapping[sympy.Basic, ArrayLike], slack: float = 0.0
+) -> list[Any]:
+    """As `evaluate`, for several expressions. What they have in common is computed once."""
     known: dict[sympy.Basic, Any] = {key: np.asarray(v, dtype=float) for key, v in values.items()}
     shape = np.broadcast_shapes(*(array.shape for array in known.values()))
 
@@ -82,7 +102,7 @@ def evaluate(
         if node is sympy.true or node is sympy.false:
             return np.bool_(bool(node))
         if node.is_Atom and node.is_number:
-            return np.float64(node if node.is_extended_real else np.nan)
+            return _number(node)
         if isinstance(node, sympy.Piecewise):
             holds = [np.broadcast_to(walk(case.cond), shape) for case in node.args]
             return np.select(holds, [walk(case.expr) for case in node.args], np.nan)
@@ -98,7 +118,7 @@ def evaluate(
         return function(*map(walk, node.args))
 
     with np.errstate(all="ignore"):
-        return np.broadcast_to(walk(expression), shape)
+        return [np.broadcast_to(walk(expression), shape) for expression in expressions]
 
 
 def evaluate_finite(expression: sympy.Expr, values: Mapping[sympy.Basic, ArrayLike]) -> Floats:

@@ -102,7 +102,7 @@ class _Cells:
         self.pieces = [self._pieces(own[self.examples]) for own in self.frames]
 
         shared = np.tile(np.arange(discretized.free_count, discretized.size), (count, 1))
-        own = discretized.places[:, space.cell_dofs]
+        own = discretized.dof_unknowns[:, space.cell_dofs]
         #: (cells, local + 1): the place in a point or -1, and the prescribed value or 1.
         self.places = np.hstack([*own, shared, np.full((count, 1), -1)])
         self.factors = np.full(self.places.shape, ONE)

@@ -190,6 +190,8 @@ class ExactTerms:
     weights: Numbers
     rows: Integers
     side: int = OBJECTIVE
+    #: The arguments that are the same at all sites of a region.
+    constant: frozenset[sympy.Basic] = frozenset()
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,9 +6,8 @@ from skfem.helpers import dot, grad
 
 import minorant as mn
 from minorant.discretize.elements.assembly import unlimited_form
-from minorant.discretize.elements.energy import WithIntegral
 from minorant.discretize.elements.problem import ElementProblem
-from minorant.numerics.polynomials import Polynomials
+from minorant.forms.structured import StructuredProblem
 
 CUBES = {
     1: "x in interval(0, 1)",
@@ -81,8 +80,7 @@ def test_derivatives_by_quadrature_agree_with_the_expansion(domain, method, boun
     declared = problem(domain, f"integral({integrand})", boundary)
     discretized = method.discretize(declared)
     expanded = unlimited_form(discretized).objective
-    nothing = Polynomials.zero(expanded.size, 1)
-    direct = WithIntegral.of(nothing, discretized, discretized.integrand(declared.objective))
+    direct = discretized.form(StructuredProblem).objective
     point, weight = np.random.default_rng(0).normal(size=expanded.size), np.array([2.0])
     assert direct.values(point) == pytest.approx(expanded.values(point))
     assert np.allclose(dense(direct.jacobian(point)), dense(expanded.jacobian(point)))
@@ -151,4 +149,4 @@ def test_a_jump_inside_a_cell_is_warned_of(jump, warned):
     integrand = f"diff(u, x)^2 + (u - piecewise((1, x < {jump}), 0))^2"
     declared = mn.parse(f"domain {CUBES[1]}\nfield u\nminimize integral({integrand})")
     result = declared.solve(mn.lagrange(cells=4, bound=2))
-    assert any("finer quadrature" in warning for warning in result.warnings) == warned
+    assert any("quadrature" in warning for warning in result.warnings) == warned

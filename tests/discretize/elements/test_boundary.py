@@ -48,7 +48,7 @@ def test_every_member_takes_the_values_on_every_side(method, degree):
 def test_values_alone_leave_the_normal_slope_free():
     problem = discretized(SLANTED, mn.hct(size=0.5), "u = 0")
     vertices = len(problem.space.mesh.boundary)
-    assert (problem.places[0] < 0).sum() == 2 * vertices + len(CORNERS)
+    assert (problem.dof_unknowns[0] < 0).sum() == 2 * vertices + len(CORNERS)
     assert warnings_of(problem) == ""
 
 

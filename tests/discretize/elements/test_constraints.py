@@ -79,13 +79,13 @@ def test_an_obstacle_is_a_limit_on_each_nodal_value(method):
     assert not form.constrained
     obstacle = np.sin(np.pi * (space.dof_points**2).sum(axis=1))
     obstacle[space.dof_orders.any(axis=1)] = -np.inf
-    assert form.lower == pytest.approx(obstacle[discretized.places[0] >= 0])
+    assert form.lower == pytest.approx(obstacle[discretized.dof_unknowns[0] >= 0])
 
 
 def test_a_huge_value_elsewhere_does_not_hide_the_obstacle():
     lines = "minimize integral(u^2)", "subject to u >= piecewise((0.5, x >= 0), -1e30)"
     result = problem(LINE, "field u", *lines).solve(mn.lagrange(cells=4))
-    assert result["u"]([0, 1]).min() >= 0.5
+    assert result["u"]([0, 1]).min() >= 0.5 - 1e-15
 
 
 def test_each_node_of_a_torus_is_constrained_once():

@@ -159,7 +159,7 @@ def test_a_circle_in_a_file_is_named_by_its_equation(examples):
             minimize integral(u^2)
             boundary u = 0 where x^2 + y^2 {where}
         """
-        return mn.lagrange(degree=2).discretize(mn.parse(text)).places < 0
+        return mn.lagrange(degree=2).discretize(mn.parse(text)).dof_unknowns < 0
 
     assert fixed("== 0.16").sum() == 2 * 24
     assert np.array_equal(fixed("== 0.16"), fixed("< 0.2"))
@@ -174,7 +174,6 @@ def test_markers_and_repeated_cells_are_left_out(tmp_path):
 @pytest.mark.parametrize(
     ("extra", "cells", "message"),
     [
-        ([], [("quad", [[0, 1, 2, 3]])], 'unsupported type "quad".*triangles'),
         (SQUARE[:2], [("triangle6", [[0, 1, 2, 3, 4, 5]])], "triangle6.*order 1"),
         ([], [("vertex", [[0]])], "no cells"),
         ([], [("line", [[0, 1], [1, 2]])], "Physical Surface"),

@@ -5,55 +5,71 @@ boundary facet inside which it holds. So an open part of the boundary acts as it
 """
 
 import numpy as np
+import sympy
 
-from minorant.core.arrays import Booleans, Floats
+from minorant.core.arrays import Booleans
 from minorant.core.errors import InputError, NotApplicable, brief
-from minorant.discretize.elements.mesh import Mesh
+from minorant.discretize.elements.geometry import Geometry
 from minorant.discretize.elements.space import Space
-from minorant.discretize.elements.traces import Part, Prescribed, at_points, fix_slopes
+from minorant.discretize.elements.traces import Part, Prescribed, fix_slopes
 from minorant.model.constraints import Fix
 from minorant.model.declaration import Declaration
-from minorant.model.numeric import evaluate
+from minorant.model.parts import MeshPart
 from minorant.model.shapes import MeshFile
 
+#: A facet is tested at its centre, and these shares of the way from there to each corner.
+RIM, CORE = sympy.Rational(999, 1000), sympy.Rational(3, 5)
 
-def prescribe(problem: Declaration, space: Space) -> list[Prescribed]:
+
+def prescribe(problem: Declaration, space: Space, geometry: Geometry) -> list[Prescribed]:
     """What the boundary conditions make of each field."""
     parts, warnings = [], []
     for condition in problem.boundary:
-        dofs, facets, doubts = _where(condition, problem, space)
-        parts += [Part(condition, jet, value, dofs, facets) for jet, value in condition.values]
-        warnings += doubts
+        dofs, facets, own = _where(condition, geometry, space)
+        parts += [Part(condition, *given, dofs, facets, geometry) for given in condition.values]
+        warnings += own
     return [
         _field([part for part in parts if part.jet.field == field], space, tuple(warnings))
         for field in problem.fields
     ]
 
 
+def facets_where(
+    where: sympy.Basic, geometry: Geometry, needed_by: object = None
+) -> tuple[Booleans, bool]:
+    """The boundary facets inside which a condition holds, and whether it ends inside another."""
+    mesh = geometry.mesh
+    corners = mesh.points[mesh.boundary]
+    centres = corners.mean(axis=1, keepdims=True)
+    rim, core = (
+        geometry.holds(where, centres + float(t) * (corners - centres)) for t in (RIM, CORE)
+    )
+    facets = rim.all(axis=1) & core.all(axis=1) & geometry.holds(where, centres[:, 0])
+    if isinstance(geometry.domain, MeshFile) and not where.has(MeshPart):
+        # Its facets may be chords of a curve, such as x^2 + y^2 == 1, that holds only their ends.
+        facets |= geometry.holds(where, corners).all(axis=1)
+    if needed_by is not None and not facets.any():
+        raise InputError(
+            f"{brief(where)} holds on no whole facet of the boundary",
+            "Check the condition, or refine the mesh.",
+            about=needed_by,
+        )
+    return facets, bool((core.any(axis=1) & ~facets).any())
+
+
 def _where(
-    condition: Fix, problem: Declaration, space: Space
+    condition: Fix, geometry: Geometry, space: Space
 ) -> tuple[Booleans, Booleans, list[str]]:
     """The degrees of freedom and the boundary facets of a condition, and warnings."""
-    mesh = space.mesh
-    if not len(mesh.boundary):
+    if not len(space.mesh.boundary):
         raise InputError(
             "a torus has no boundary",
             "Remove this condition, or use an interval, a rectangle or a box.",
             about=condition,
         )
-
-    def holds(points: Floats) -> Booleans:
-        return _holds(condition, mesh, points)
-
-    corners = mesh.points[mesh.boundary]
-    centres = corners.mean(axis=1, keepdims=True)
-    rim, core = (holds(centres + t * (corners - centres)) for t in (0.999, 0.6))
-    facets = rim.all(axis=1) & core.all(axis=1) & holds(centres[:, 0])
-    if isinstance(problem.domain, MeshFile):
-        # Its facets may be chords of a curve, such as x^2 + y^2 == 1, that holds only their ends.
-        facets |= holds(corners).all(axis=1)
+    facets, partial = facets_where(condition.where, geometry)
     dofs = space.on_boundary.copy()
-    dofs[dofs] = holds(space.dof_points[dofs])
+    dofs[dofs] = geometry.holds(condition.where, space.dof_points[dofs])
     dofs[space.facet_dofs[facets]] = True
     if not dofs.any():
         raise InputError(
@@ -62,7 +78,7 @@ def _where(
             about=condition,
         )
     part, warnings = f"The part of the boundary where {brief(condition.where)}", []
-    if (core.any(axis=1) & ~facets).any():
+    if partial:
         warnings.append(
             f"{part} ends between two nodes. Its condition ends at the last one inside."
         )
@@ -74,18 +90,10 @@ def _where(
     return dofs, facets, warnings
 
 
-def _holds(condition: Fix, mesh: Mesh, points: Floats) -> Booleans:
-    """Whether `where` holds, to rounding, at points of the mesh's boundary."""
-    coordinates, size = condition.values[0][0].field.args, np.ptp(mesh.points, axis=0).min()
-    return evaluate(
-        condition.where, at_points(coordinates, mesh.onto_boundary(points)), 1e-9 * size
-    )
-
-
 def _field(parts: list[Part], space: Space, warnings: tuple[str, ...]) -> Prescribed:
     """Where two conditions disagree at a node, such as a corner, the later one holds."""
     fixed, author = np.full(space.size, np.nan), np.full(space.size, -1)
-    stated = np.zeros(space.size, dtype=bool)
+    stated, radii = np.zeros(space.size, dtype=bool), np.zeros(space.size)
     for number, part in enumerate(parts):
         dofs = np.flatnonzero(part.dofs & (space.dof_orders == part.jet.orders).all(axis=1))
         if not len(dofs):
@@ -95,11 +103,11 @@ def _field(parts: list[Part], space: Space, warnings: tuple[str, ...]) -> Prescr
                 "or put its work into the energy.",
                 about=part.condition,
             )
-        wanted = part.at(space.dof_points[dofs])
+        wanted, errors = part.geometry.values(part.value, space.dof_points[dofs])
         # A node that belongs only to the closure of a part yields to a condition that names it.
-        named = _holds(part.condition, space.mesh, space.dof_points[dofs])
+        named = part.geometry.holds(part.condition.where, space.dof_points[dofs])
         scale = max(np.abs(wanted).max(), np.nanmax(np.abs(fixed[dofs]), initial=0))
-        differs = np.abs(fixed[dofs] - wanted) > 1e-10 * scale + 1e-14
+        differs = np.abs(fixed[dofs] - wanted) > 1e-10 * scale + errors + radii[dofs]
         if differs.any():
             clash = dofs[differs & named & stated[dofs]]
             if len(clash) and (
@@ -117,11 +125,12 @@ def _field(parts: list[Part], space: Space, warnings: tuple[str, ...]) -> Prescr
             )
         taken = named | ~stated[dofs]
         fixed[dofs[taken]], author[dofs[taken]] = wanted[taken], number
+        radii[dofs[taken]] = errors[taken]
         stated[dofs] |= named
     if not np.isnan(fixed).any():
         warnings += (
             f"Boundary conditions fix all of {parts[0].jet.field.name} on this mesh. Refine it.",
         )
-    prescribed = Prescribed(space, fixed, warnings=warnings)
+    prescribed = Prescribed(space, fixed, radii, warnings=warnings)
     planar_slopes = space.smoothness and space.mesh.dimension == 2
     return fix_slopes(prescribed, parts) if parts and planar_slopes else prescribed

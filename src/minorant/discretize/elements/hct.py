@@ -6,6 +6,7 @@ reference cell. The reduced element is the part in which the normal derivative i
 each edge. That depends on the cell's shape, and is a 12 by 9 matrix for each cell. What remains
 is set by the value and the gradient at the corners, holds all quadratics, and is C1 on any mesh.
 
+Source: P. G. Ciarlet, The Finite Element Method for Elliptic Problems (1978), section 6.1.
 No maintained finite-element library offers this element.
 """
 
@@ -71,8 +72,7 @@ class HctSpace(VertexSpace):
     @functools.cached_property
     def _reductions(self) -> Floats:
         """From a cell's degrees of freedom to the 12 ordinates of `_control_nets`."""
-        corners = self.mesh.points[self.mesh.cells]
-        corners = corners - corners[:, :1]
+        corners = np.pad(self.mesh.edges, ((0, 0), (1, 0), (0, 0)))
         frames = self.frames[self.cell_dofs[:, ::3] // 3]
         ordinates = np.zeros((len(corners), 12, 9))
         for k, step in itertools.product(range(3), range(3)):
@@ -98,6 +98,9 @@ class HctSpace(VertexSpace):
         return _in_pieces(np.column_stack([1 - points.sum(axis=1), points])), np.tile(
             weights, 3
         ) / 3
+
+    def in_pieces(self, barycentric: Floats) -> Floats:
+        return _in_pieces(barycentric)
 
     def sites(self, order: int, equality: bool) -> Floats:
         midpoints = (1 - np.eye(3))[:, 1:] / 2

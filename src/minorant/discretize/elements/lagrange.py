@@ -33,6 +33,7 @@ class Lagrange(ElementMethod):
     name = "lagrange"
     rank = 30
     derivatives = 1
+    weak_equations = True
 
     degree: int = option(1, whole(1, 2))
 
@@ -57,15 +58,15 @@ class LagrangeSpace(Space):
         ends, ranks = unique_rows(np.sort(mesh.cells[:, corners].reshape(-1, 2), axis=1))
         points = mesh.points[ends].mean(axis=1)
         order = np.lexsort(points.T[::-1])
-        places = np.argsort(order)
+        numbers = np.argsort(order)
         # On a torus a degree of freedom shows at several points, one on each face that holds it.
-        self._points, self._cells = points[order], places[ranks].reshape(len(mesh.cells), -1)
+        self._points, self._cells = points[order], numbers[ranks].reshape(len(mesh.cells), -1)
         self.dof_points, self._dofs = mesh.joined(self._points)
         self.cell_dofs = self._dofs[self._cells]
         self.dof_orders = np.zeros(self.dof_points.shape, dtype=np.int64)
         first, second = np.triu_indices(mesh.dimension) if degree == 2 else [slice(None)] * 2
         outer = mesh.boundary[:, first] * len(mesh.points) + mesh.boundary[:, second]
-        self.facet_dofs = places[np.searchsorted(ends @ [len(mesh.points), 1], outer)]
+        self.facet_dofs = numbers[np.searchsorted(ends @ [len(mesh.points), 1], outer)]
 
     def tabulate(
         self, orders: tuple[int, ...], reference: Floats, cells: Integers | slice = slice(None)

@@ -3,7 +3,6 @@
 import dataclasses
 import functools
 import itertools
-import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -39,13 +38,15 @@ class Mesh:
 
     The reference cell has its corners at the origin and the unit vectors, in that order. With
     `periods` the mesh fills one closed period of a torus; the space joins its opposite faces.
-    With `curve` it is only a polygon inscribed in the declared domain.
+    With `curve` it is only a polygon inscribed in the declared domain. With `spacing` its
+    vertices are a lattice, with these steps along the axes.
     """
 
     points: Floats
     cells: Integers
     periods: Floats | None = None
     curve: Curve | None = None
+    spacing: Floats | None = None
 
     @property
     def dimension(self) -> int:
@@ -54,16 +55,38 @@ class Mesh:
     @functools.cached_property
     def edges(self) -> Floats:
         """Row k of each cell's matrix leads from its first corner to corner k + 1."""
-        return self.points[self.cells[:, 1:]] - self.points[self.cells[:, :1]]
+        edges = self.points[self.cells[:, 1:]] - self.points[self.cells[:, :1]]
+        # A difference of rounded coordinates would lose as many digits as there are cells.
+        return edges if self.spacing is None else np.rint(edges / self.spacing) * self.spacing
 
     @functools.cached_property
     def inverses(self) -> Floats:
         """Entry (c, i, k) is the derivative of reference coordinate k along axis i."""
-        return np.linalg.inv(self.edges)
+        if self.spacing is None:
+            return np.linalg.inv(self.edges)
+        return np.linalg.inv(np.rint(self.edges / self.spacing)) / self.spacing[:, None]
+
+    @functools.cached_property
+    def conditions(self) -> Floats:
+        """By how much each cell's shape magnifies rounding in `inverses` and `volumes`."""
+        if self.spacing is not None:
+            return np.ones(len(self.cells))
+        return np.linalg.norm(self.edges, axis=(1, 2)) * np.linalg.norm(self.inverses, axis=(1, 2))
+
+    def inward(self, cells: Integers, corner: int) -> Floats:
+        """The gradient of a corner's barycentric coordinate: the facet's normal over the height."""
+        inverses = self.inverses[cells]
+        return inverses[:, :, corner - 1] if corner else -inverses.sum(axis=2)
 
     @functools.cached_property
     def volumes(self) -> Floats:
-        return np.abs(np.linalg.det(self.edges)) / math.factorial(self.dimension)
+        # Written out, because NumPy's determinant goes through a logarithm and loses digits.
+        rows = np.moveaxis(self.edges, 1, 0)
+        if self.dimension == 3:
+            return np.abs((rows[0] * np.cross(rows[1], rows[2])).sum(axis=1)) / 6
+        if self.dimension == 2:
+            return np.abs(rows[0, :, 0] * rows[1, :, 1] - rows[0, :, 1] * rows[1, :, 0]) / 2
+        return np.abs(rows[0, :, 0])
 
     @functools.cached_property
     def diameters(self) -> Floats:
@@ -85,14 +108,21 @@ class Mesh:
         distinct, ranks = self.facets
         return distinct[(np.bincount(ranks.ravel()) == 1) & (self.periods is None)]
 
+    @functools.cached_property
+    def boundary_cells(self) -> tuple[Integers, Integers]:
+        """For each row of `boundary`, its cell and the corner of that cell opposite it."""
+        ranks = self.facets[1].ravel()
+        outer = np.flatnonzero((np.bincount(ranks)[ranks] == 1) & (self.periods is None))
+        return np.divmod(outer[np.argsort(ranks[outer])], self.dimension + 1)
+
     def onto_boundary(self, points: Floats) -> Floats:
         """Points of the mesh's boundary, moved to the declared one."""
         return points if self.curve is None else self.curve.project(points)
 
-    def positions(self, reference: Floats) -> Floats:
-        """Reference points (count, dimension) in every cell: (cells, count, dimension)."""
+    def positions(self, reference: Floats, cells: Integers | slice = slice(None)) -> Floats:
+        """Reference points (count, dimension) in each of `cells`: (cells, count, dimension)."""
         weights = np.column_stack([1 - reference.sum(axis=1), reference])
-        return weights @ self.points[self.cells]
+        return weights @ self.points[self.cells[cells]]
 
     def joined(self, nodes: Floats) -> tuple[Floats, Integers]:
         """The distinct nodes once opposite faces are joined, and the number of each given one.
@@ -112,7 +142,8 @@ class Mesh:
         if self.curve is not None:
             outer = np.unique(Mesh(points, cells).boundary)
             points[outer] = self.curve.project(points[outer])
-        return dataclasses.replace(self, points=points, cells=cells)
+        spacing = None if self.spacing is None else self.spacing / 2
+        return dataclasses.replace(self, points=points, cells=cells, spacing=spacing)
 
     def locate(self, points: Floats) -> tuple[Integers, Floats]:
         """The cell of each point, and the point's reference coordinates in it.

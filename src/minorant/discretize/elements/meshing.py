@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 import shapely
+import sympy
 
 from minorant.core import limits
 from minorant.core.arrays import Floats
@@ -43,7 +44,7 @@ def make_mesh(domain: Domain, cells: Counts | None, size: float | None = None) -
         if cells is None:
             assert size is not None
             cells = tuple(math.ceil(n * (1 - 1e-12)) for n in np.ptp(sides, axis=1) / size)
-        return _grid(sides, per_axis(cells, len(sides), "cells"), isinstance(domain, Torus))
+        return _grid(domain, per_axis(cells, len(sides), "cells"))
     if not isinstance(domain, Ellipse | Polygon | MeshFile):
         raise NotApplicable(f"there is no mesh for {brief(domain)}", about=domain)
     if cells is not None:
@@ -71,9 +72,18 @@ def require_cells(count: float, remedy: str = "Reduce cells, or raise size.") ->
         )
 
 
+def exact_sides(domain: Domain) -> list[tuple[sympy.Expr, sympy.Expr]]:
+    """The ends of a box, or of one period of a torus, along each axis."""
+    assert isinstance(domain, Box | Torus)
+    return (
+        list(domain.sides)
+        if isinstance(domain, Box)
+        else [(sympy.S.Zero, p) for p in domain.periods]
+    )
+
+
 def _sides(domain: Box | Torus) -> Floats:
-    ends = domain.sides if isinstance(domain, Box) else [(0, period) for period in domain.periods]
-    return np.array(ends, dtype=float)
+    return np.array(exact_sides(domain), dtype=float)
 
 
 def _extent(domain: Ellipse | Polygon) -> tuple[float, float]:
@@ -85,9 +95,13 @@ def _extent(domain: Ellipse | Polygon) -> tuple[float, float]:
     return math.pi * a * b, math.pi * (a + b)
 
 
-def _grid(sides: Floats, counts: tuple[int, ...], periodic: bool) -> Mesh:
+def _grid(domain: Box | Torus, counts: tuple[int, ...]) -> Mesh:
     """Equal cells; each rectangle is cut in two along parallel diagonals, and each brick in six."""
     require_cells(math.prod(counts) * math.factorial(len(counts)))
+    sides, ends = _sides(domain), zip(exact_sides(domain), counts, strict=True)
+    spacing = np.array(
+        [((high - low) / count).evalf(25) for (low, high), count in ends], dtype=float
+    )
     axes = [np.linspace(a, b, count + 1) for (a, b), count in zip(sides, counts, strict=True)]
     if any(np.diff(axis).min() < 1e-9 * np.abs(axis).max() for axis in axes):
         raise InputError(
@@ -95,7 +109,8 @@ def _grid(sides: Floats, counts: tuple[int, ...], periodic: bool) -> Mesh:
             "Shift the coordinates so that the domain lies near the origin.",
         )
     mesh = SKFEM_MESHES[len(axes)].init_tensor(*axes)
-    return Mesh(mesh.p.T, mesh.t.T.astype(np.int64), sides[:, 1] if periodic else None)
+    periods = sides[:, 1] if isinstance(domain, Torus) else None
+    return Mesh(mesh.p.T, mesh.t.T.astype(np.int64), periods, spacing=spacing)
 
 
 def _halved_to(mesh: Mesh, size: float | None) -> Mesh:

@@ -1,51 +1,44 @@
-"""The options and the checks that all element methods share."""
+"""The checks that all element methods share, and their default meshes."""
 
 import dataclasses
-from abc import abstractmethod
 from dataclasses import dataclass
 from typing import ClassVar
 
-from minorant.core.errors import InputError, NotApplicable
-from minorant.core.registry import counts, option, positive
+import sympy
+
+from minorant.core.errors import NotApplicable
 from minorant.discretize.algebra import require_unknowns
-from minorant.discretize.base import Discretization, Discretized
-from minorant.discretize.elements.mesh import Mesh
+from minorant.discretize.base import Discretized
 from minorant.discretize.elements.meshing import DEFAULT_CELLS, default_resolution, make_mesh
+from minorant.discretize.elements.options import ElementOptions
 from minorant.discretize.elements.problem import ElementProblem
-from minorant.discretize.elements.space import Space
+from minorant.model.constraints import Constraint, Equality
 from minorant.model.declaration import Declaration
+from minorant.model.divergence import divergence_form
+from minorant.model.functionals import Functional
 from minorant.model.jets import jets_in, with_jets
 
 
 @dataclass(frozen=True, kw_only=True)
-class ElementMethod(Discretization):
-    """`cells` counts cells along each axis, or `size` is the length of their edges.
-
-    `bound` limits each free degree of freedom, and `ball` the 2-norm of those of each cell.
-    """
+class ElementMethod(ElementOptions):
+    """A conforming finite element."""
 
     #: The highest derivative that an integrand may hold, for the element to be conforming.
     derivatives: ClassVar[int]
+    #: Whether it imposes second-order equations in divergence form weakly.
+    weak_equations: ClassVar[bool] = False
     dimensions: ClassVar[tuple[int, ...]] = (1, 2, 3)
     default_cells: ClassVar[dict[int, int]] = DEFAULT_CELLS
 
-    cells: int | tuple[int, ...] | None = option(None, counts)
-    size: float | None = option(None, positive)
-    bound: float | str | None = option(None, positive, words=("none",))
-    ball: float | None = option(None, positive)
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        if self.cells is not None and self.size is not None:
-            raise InputError("cells and size both set the mesh", "Give one of them.", about="size")
-
-    @property
-    def limit(self) -> float | None:
-        """The option `bound`, if it is a number."""
-        return None if isinstance(self.bound, str) else self.bound
-
-    @abstractmethod
-    def space(self, mesh: Mesh) -> Space: ...
+    def _is_weak(self, constraint: Constraint, axes: tuple[sympy.Basic, ...]) -> bool:
+        entry = constraint.entries[0]
+        return (
+            self.weak_equations
+            and isinstance(constraint, Equality)
+            and not entry.has(Functional)
+            and any(jet.order == 2 for jet in jets_in(with_jets(entry)))
+            and divergence_form(with_jets(entry), axes) is not None
+        )
 
     def discretize(self, problem: Declaration) -> Discretized:
         require_unknowns(problem, self.name, fields=True)
@@ -53,7 +46,11 @@ class ElementMethod(Discretization):
         dimension = problem.domain.dimension
         if dimension not in self.dimensions:
             raise NotApplicable(f"{self.name} has no element in dimension {dimension}")
-        jets = [jet for e in problem.expressions() for jet in jets_in(with_jets(e))]
+        strong = [
+            c for c in problem.constraints if not self._is_weak(c, problem.domain.coordinates)
+        ]
+        expressions = [problem.objective, *(entry for c in strong for entry in c.entries)]
+        jets = [jet for expression in expressions for jet in jets_in(with_jets(expression))]
         highest = max(jets, key=lambda jet: jet.order, default=None)
         if highest is not None and highest.order > self.derivatives:
             beyond_all = highest.order > 2 or dimension == 3

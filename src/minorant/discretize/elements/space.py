@@ -62,13 +62,41 @@ class Space(ABC):
         """Reference points, and weights that sum to 1, exact for pieces of this degree."""
         return simplex_rule(self.mesh.dimension, degree)
 
-    def sample(self, dofs: Floats, orders: tuple[int, ...], reference: Floats) -> Floats:
-        """A derivative of a field at the same reference points in every cell: (cells, points)."""
-        stride, local = max(1, _CHUNK // len(reference)), dofs[self.cell_dofs][:, :, None]
-        chunks = (slice(start, start + stride) for start in range(0, len(local), stride))
-        return np.concatenate(
-            [(self.tabulate(orders, reference[None], c) @ local[c])[:, :, 0] for c in chunks]
+    def in_pieces(self, barycentric: Floats) -> Floats:
+        """The same points of each polynomial piece of a cell, as reference points."""
+        return barycentric[:, 1:]
+
+    def roundings(self, order: int) -> float:
+        """The error in `tabulate`, in units of machine epsilon times a function's largest size."""
+        return 1 if order == self.degree else 2 * self.degree
+
+    def sample(
+        self,
+        dofs: Floats,
+        orders: tuple[int, ...],
+        reference: Floats,
+        cells: Integers | None = None,
+    ) -> Floats:
+        """A derivative of a field at the same reference points in `cells`: (cells, points)."""
+        cells = np.arange(len(self.cell_dofs)) if cells is None else cells
+        chunks = np.array_split(
+            cells, 1 + min(len(cells) * len(reference) // _CHUNK, len(cells) - 1)
         )
+        tables = ((self.tabulate(orders, reference[None], c), self.cell_dofs[c]) for c in chunks)
+        return np.concatenate([(table @ dofs[own][:, :, None])[:, :, 0] for table, own in tables])
+
+    def differenced(
+        self, field: Callable[[Floats], Floats], points: Floats, orders: tuple[int, ...]
+    ) -> Floats:
+        """A function's values, or a first derivative by differences that stay inside the mesh."""
+        if not any(orders):
+            return field(points)
+        cells, step = self.mesh.locate(points)[0], 1e-6
+        corners = self.mesh.points[self.mesh.cells[cells]]
+        near = points[:, None] + step * (corners - points[:, None])
+        values = field(near.reshape(-1, self.mesh.dimension)).reshape(near.shape[:2])
+        rises = (values[:, 1:] - values[:, :1]) / step
+        return (self.mesh.inverses[cells, orders.index(1)] * rises).sum(axis=1)
 
     def at(self, dofs: Floats, points: Floats, orders: tuple[int, ...] | None = None) -> Floats:
         """A field or its derivative at any points (count, dimension)."""

@@ -11,25 +11,23 @@ of every vertex, and so clamp a plate that is only supported.
 
 import dataclasses
 from collections import defaultdict
-from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, cast
+from typing import Any
 
 import numpy as np
 import sympy
 from numpy.polynomial import chebyshev
 
-from minorant.core.arrays import Booleans, Floats, Integers
+from minorant.core.arrays import EPSILON, Booleans, Floats, Integers
 from minorant.core.errors import InputError
+from minorant.discretize.elements.geometry import Geometry
 from minorant.discretize.elements.mesh import spelled
 from minorant.discretize.elements.quadrature import simplex_rule
 from minorant.discretize.elements.space import Space
 from minorant.model.constraints import Fix
+from minorant.model.derivatives import derivative
 from minorant.model.jets import Jet
-from minorant.model.numeric import evaluate_finite
-
-if TYPE_CHECKING:
-    from minorant.discretize.elements.hct import HctSpace
+from minorant.model.rounding import deviations
 
 _PARALLEL = 1e-6  # the sine of the angle up to which two directions are one
 # Data are differentiated from samples on the first eighth of an edge. That needs them only on
@@ -48,13 +46,25 @@ class Part:
     value: sympy.Expr
     dofs: Booleans
     facets: Booleans
+    geometry: Geometry
 
     def at(self, points: Floats) -> Floats:
-        return evaluate_finite(self.value, at_points(self.jet.field.args, points))
+        return self.geometry.values(self.value, points)[0]
+
+    def slopes(self, points: Floats, tangents: Floats) -> tuple[Floats, Floats]:
+        """The formula's derivatives along tangents, and their radii. They may be NaN."""
+        value, data, radii = self.geometry.decided(self.value, points)
+        found, errors = np.zeros((2, len(points)))
+        for axis, share in zip(self.geometry.axes, tangents.T, strict=True):
+            slope, *sides = deviations(derivative(value, axis), data, radii)
+            with np.errstate(invalid="ignore"):
+                found += np.where(share == 0, 0, share * slope)
+                errors += np.where(share == 0, 0, np.maximum(*sides) + 8 * EPSILON * np.abs(slope))
+        return found, errors
 
 
 @dataclass(frozen=True, eq=False)
-class Tie:
+class EdgeEquation:
     """The equation weights . dofs = value."""
 
     dofs: Integers
@@ -64,21 +74,18 @@ class Tie:
 
 @dataclass(frozen=True, eq=False)
 class Prescribed:
-    """A field's space, its fixed degrees of freedom (NaN where free), and ties between others."""
+    """A field's space, its fixed degrees of freedom (NaN where free), and equations for others."""
 
     space: Space
     fixed: Floats
-    ties: tuple[Tie, ...] = ()
+    radii: Floats
+    edge_equations: tuple[EdgeEquation, ...] = ()
     warnings: tuple[str, ...] = ()
-
-
-def at_points(coordinates: Sequence[sympy.Basic], points: Floats) -> dict[sympy.Basic, Any]:
-    return dict(zip(coordinates, np.moveaxis(points, -1, 0), strict=True))
 
 
 def fix_slopes(nodal: Prescribed, parts: list[Part]) -> Prescribed:
     """Add what the conditions imply along the edges to what they say at the vertices."""
-    space = cast("HctSpace", nodal.space)
+    space: Any = nodal.space  # an HctSpace
     edges, fixed = space.mesh.boundary, nodal.fixed.reshape(-1, 3).copy()
     # For each edge, the last part that gives the value, the slope along x and that along y.
     owners = np.full((len(edges), 3), -1)
@@ -86,10 +93,17 @@ def fix_slopes(nodal: Prescribed, parts: list[Part]) -> Prescribed:
         owners[part.facets, int(np.dot(part.jet.orders, [1, 2]))] = number
     equations, noise = _tangential_equations(space, parts, owners[:, 0])
     stated, frames = ~np.isnan(fixed[:, 1:]), space.frames.copy()
-    misfits = np.zeros(len(fixed))
+    misfits, radii = np.zeros(len(fixed)), nodal.radii.reshape(-1, 3).copy()
     for vertex, rows in equations.items():
         given = np.column_stack([np.eye(2), fixed[vertex, 1:]])[stated[vertex]]
-        frames[vertex], fixed[vertex, 1:], misfits[vertex] = _solve(given, np.array(rows))
+        frames[vertex], fixed[vertex, 1:], misfits[vertex] = _solve(given, np.array(rows)[:, :3])
+        # Solving for the gradient at a corner magnifies errors by the inverse sine of its angle.
+        directions = np.vstack([given[:, :2], np.array(rows)[:, :2]])
+        sines = np.abs(directions @ [-directions[0, 1], directions[0, 0]])
+        error = max(row[3] for row in rows) + radii[vertex, 1:].max()
+        error += 4 * EPSILON * np.nanmax(np.abs(fixed[vertex, 1:]))
+        known = ~np.isnan(fixed[vertex, 1:])
+        radii[vertex, 1:] = known * 2 * error / sines[sines > _PARALLEL].min(initial=1)
     wrong = misfits > noise + 1e-5 * np.nanmax(np.abs(fixed[:, 1:]), initial=0)
     name, warnings = parts[0].jet.field.name, nodal.warnings
     both = (owners[:, 0] >= 0) & (owners[:, 1:] >= 0).any(axis=1)
@@ -113,15 +127,19 @@ def fix_slopes(nodal: Prescribed, parts: list[Part]) -> Prescribed:
             "size, or disk or ellipse for a curved boundary.",
         )
     turned = dataclasses.replace(
-        nodal, space=space.turned(frames), fixed=fixed.ravel(), warnings=warnings
+        nodal,
+        space=space.turned(frames),
+        fixed=fixed.ravel(),
+        radii=radii.ravel(),
+        warnings=warnings,
     )
-    return dataclasses.replace(turned, ties=_ties(turned, parts, owners))
+    return dataclasses.replace(turned, edge_equations=_edge_equations(turned, parts, owners))
 
 
 def _tangential_equations(
     space: Space, parts: list[Part], owners: Integers
 ) -> tuple[dict[int, list[Floats]], float]:
-    """By vertex, rows (d, s) from the edges on which values are given; and the rounding in s."""
+    """By vertex, rows (d, s, radius of s) from edges with given values; and the stencil's error."""
     mesh, equations, noise = space.mesh, defaultdict(list), 0.0
     for number in np.unique(owners[owners >= 0]):
         edges = mesh.boundary[owners == number]
@@ -138,7 +156,11 @@ def _tangential_equations(
         values = parts[number].at(samples)
         slopes = (values - values[:, :1]) @ _STENCIL / speeds
         noise = max(noise, 1e-11 * max(np.abs(values).max(), 1e-3) / np.abs(speeds).min())
-        for vertex, row in zip(starts, np.column_stack([tangents, slopes]), strict=True):
+        # The formula's own derivative has all the digits, unless it is that of a kink's other side.
+        exact, radii = parts[number].slopes(origins, tangents)
+        agrees = np.abs(exact - slopes) + radii <= noise + 1e-5 * np.abs(slopes).max()
+        slopes, radii = np.where(agrees, exact, slopes), np.where(agrees, radii, noise)
+        for vertex, row in zip(starts, np.column_stack([tangents, slopes, radii]), strict=True):
             equations[int(vertex)].append(row)
     return equations, noise
 
@@ -160,18 +182,20 @@ def _solve(given: Floats, implied: Floats) -> tuple[Floats, Floats, float]:
     return frame, slopes, misfit
 
 
-def _ties(field: Prescribed, parts: list[Part], owners: Integers) -> tuple[Tie, ...]:
+def _edge_equations(
+    field: Prescribed, parts: list[Part], owners: Integers
+) -> tuple[EdgeEquation, ...]:
     """Where a derivative is given and the value is not, its mean along each edge is imposed.
 
     Without that the values at the two ends would be unrelated, and the slope between them free.
     """
     from scipy.cluster.hierarchy import DisjointSet  # slow to import
 
-    space = cast("HctSpace", field.space)
+    space: Any = field.space  # an HctSpace
     mesh, (shares, weights) = space.mesh, simplex_rule(1, 23)
     known = ~np.isnan(field.fixed[::3])
-    # Vertices whose values already determine each other. One more tie would be redundant.
-    linked, ties = DisjointSet([-1, *np.unique(mesh.boundary).tolist()]), []
+    # Vertices whose values already determine each other. One more equation would be redundant.
+    linked, equations = DisjointSet([-1, *np.unique(mesh.boundary).tolist()]), []
     for edge in np.flatnonzero((owners[:, 0] < 0) & (owners[:, 1:] >= 0).any(axis=1)):
         ends, axes = mesh.boundary[edge], np.flatnonzero(owners[edge, 1:] >= 0)
         start, end = mesh.points[ends]
@@ -191,5 +215,5 @@ def _ties(field: Prescribed, parts: list[Part], owners: Integers) -> tuple[Tie, 
         row = np.column_stack([[-along, along], space.frames[ends] @ across * length / 2]).ravel()
         dofs = space.vertex_dofs[ends].ravel()
         if np.isnan(field.fixed[dofs[row != 0]]).any():
-            ties.append(Tie(dofs, row, float(mean * length)))
-    return tuple(ties)
+            equations.append(EdgeEquation(dofs, row, float(mean * length)))
+    return tuple(equations)

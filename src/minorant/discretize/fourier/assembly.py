@@ -21,7 +21,9 @@ from minorant.discretize.fourier.problem import FourierProblem, Term
 from minorant.forms.form import conversion
 from minorant.forms.polynomial import PolynomialForm
 from minorant.forms.quadratic import QuadraticForm, with_gram_matrices
-from minorant.model.constraints import Constraint, Equality
+from minorant.forms.structured import Sums
+from minorant.forms.structured.problem import polynomial_form, require_moderate
+from minorant.model.constraints import Constraint, Equality, side_of
 from minorant.model.curves.functionals import Along
 from minorant.model.functionals import Functional
 from minorant.numerics.polynomials import Polynomials, padded
@@ -199,13 +201,13 @@ def _assembled(space: FourierProblem) -> tuple[PolynomialForm, tuple[Polynomials
             given[Equality(constraint.entries)] = exact
         else:
             nonnegative[constraint] = exact
-    overall = (c for c in space.program.constraints if not c.pointwise)
-    rest = dataclasses.replace(space.program, constraints=(*overall, *given))
-    base = algebra.polynomial_form(
-        rest, space.size, lambda term: _functional(space, term), given.__getitem__
+    others = [(side_of(constraint), Sums(rows)) for constraint, rows in given.items()]
+    base = polynomial_form(
+        algebra.structured_problem(
+            space.program, space.size, lambda term: Sums(_functional(space, term)), others
+        )
     )
-    for part in nonnegative.values():
-        algebra.require_moderate(part)
+    require_moderate(*nonnegative.values())
     # Every mode meets every other, so a sparse relaxation would only be weaker.
     base = dataclasses.replace(base, elements=np.arange(base.size)[None])
     if (limit := space.method.bound) is not None:
