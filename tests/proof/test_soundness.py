@@ -14,10 +14,11 @@ from flint import arb, fmpq
 import minorant as mn
 from minorant.forms.polynomial import PolynomialForm
 from minorant.methods.moment.identity import read_identity
-from minorant.methods.moment.proof import proved_bound, rebuilt
+from minorant.methods.moment.proof import proved_bound
 from minorant.model.numeric import evaluate
 from minorant.proof import balls, bezier, gram
 from minorant.proof.box import declared_limits, enclosure
+from minorant.proof.registry import assembled_exactly as rebuilt
 from minorant.report.document import document
 
 PROBLEMS = tomllib.loads((Path(__file__).parents[1] / "study" / "proofs.toml").read_text())
@@ -149,4 +150,7 @@ def test_no_certificate_proves_too_much(name):
             ],
             equalities=dataclasses.replace(zeros, multiplier=zeros.multiplier + noise),
         )
-        assert proved_bound(space, forged, result.value + 1) <= result.value + 1e-12
+        assert (
+            proved_bound(balls.precise(rebuilt)(space), forged, result.value + 1)
+            <= result.value + 1e-12
+        )

@@ -1,7 +1,8 @@
 """A box that contains the feasible set of a polynomial problem.
 
 The box only multiplies small residuals in a certificate, so it need not be tight. Every end
-that is derived here is therefore moved outward by far more than any rounding error.
+that is derived here is therefore moved outward by far more than any rounding error. Radii
+that are too large for that margin are first paid for by weakening the constraint.
 """
 
 from typing import Any
@@ -10,11 +11,14 @@ import numpy as np
 from numpy.polynomial import polynomial as series
 from scipy import optimize, sparse
 
-from minorant.core.arrays import Floats, Integers
+from minorant.core.arrays import EPSILON, Floats, Integers
 from minorant.forms.polynomial import PolynomialForm
 from minorant.numerics.polynomials import Polynomials, padded
 
+#: Allowed for in each coefficient, beyond its radius.
+DATA_ROUNDINGS = 4
 _MARGIN = 1e-6
+_COVERED = 1e-12  # the relative radius of a coefficient that the margins cover
 _DUAL_ROUNDING = 1e-13
 _ROUNDS = 20
 _DENSE_VARIABLES = 2000
@@ -66,6 +70,15 @@ def monomial_ranges(monomials: Integers, lower: Floats, upper: Floats) -> tuple[
     return low, high
 
 
+def with_roundings(polynomials: Polynomials) -> Polynomials:
+    """The same, with radii that also cover the few roundings that every coefficient may have."""
+    rows, monomials, values, radii = polynomials.terms_with_radii
+    radii = radii + DATA_ROUNDINGS * EPSILON * np.abs(values)
+    return Polynomials.from_terms(
+        polynomials.size, len(polynomials), rows, monomials, values, radii
+    )
+
+
 def times(a: Floats, b: Floats) -> Floats:
     """A product in which zero times an infinite end is zero."""
     with np.errstate(invalid="ignore", over="ignore"):
@@ -74,7 +87,7 @@ def times(a: Floats, b: Floats) -> Floats:
 
 def _consequences(form: PolynomialForm, level: float | None) -> Polynomials:
     """Polynomials that are nonnegative at the points in question."""
-    parts = [form.equalities, form.equalities.combined(-sparse.eye_array(len(form.equalities)))]
+    parts = [form.equalities, -form.equalities]
     for part in form.inequalities:
         # v' G v >= 0 for v = e_i and v = e_i +- e_j.
         unit = np.eye(part.side)
@@ -85,10 +98,32 @@ def _consequences(form: PolynomialForm, level: float | None) -> Polynomials:
         weights = sparse.vstack([sparse.csr_array(np.kron(v, v)[None]) for v in vectors])
         parts.append(part.entries.combined(sparse.kron(sparse.eye_array(len(part)), weights)))
     if level is not None:
-        _, monomials, coefficients = form.objective.terms
-        with_one = np.vstack([monomials, np.full(monomials.shape[1], -1)])
-        parts.append(Polynomials.from_terms(form.size, 1, 0, with_one, [*-coefficients, level]))
-    return Polynomials.stack(form.size, parts)
+        parts.append(level - form.objective)
+    return _weakened(Polynomials.stack(form.size, parts), np.maximum(-form.lower, form.upper))
+
+
+def _weakened(nonnegative: Polynomials, sizes: Floats) -> Polynomials:
+    """Polynomials without radii that are at least these, where |x| <= sizes.
+
+    An uncertain monomial without limits is at most a mean of even powers of its factors.
+    """
+    if nonnegative.radii is None:
+        return nonnegative
+    rows, monomials, values, radii = nonnegative.terms_with_radii
+    reach = monomial_ranges(monomials, -sizes, sizes)[1]
+    radii = (1 + _MARGIN) * radii * (radii > _COVERED * np.abs(values))
+    free = np.isinf(reach) & (radii > 0)
+    width = monomials.shape[1] + monomials.shape[1] % 2
+    constants = np.where(free, radii, times(radii, reach))
+    terms = [(rows, padded(monomials, width), values)]
+    terms.append((rows, np.full((len(rows), width), -1), constants))
+    degrees = (monomials[free] >= 0).sum(axis=1)
+    degrees += degrees % 2
+    for factor in monomials[free].T:
+        powers = np.where(np.arange(width) < degrees[:, None], factor[:, None], -1)
+        terms.append((rows[free], powers, radii[free] / degrees))
+    joined = map(np.concatenate, zip(*terms, strict=True))
+    return Polynomials.from_terms(nonnegative.size, len(nonnegative), *joined)
 
 
 def _tighten(monomials: Integers, coefficients: Floats, lower: Floats, upper: Floats) -> None:
@@ -163,7 +198,7 @@ def _last_nonnegative(piece: Floats) -> float:
         return float(monic[0] + _MARGIN * abs(monic[0]))
     if degree == 2:
         half = monic[1] / 2
-        square = half**2 + monic[0] + _MARGIN**2 * (half**2 + abs(monic[0]))
+        square = half**2 + monic[0] + 100 * _COVERED * (half**2 + abs(monic[0]))
         return (
             float(half + (1 + _MARGIN) * np.sqrt(square) + _MARGIN * abs(half))
             if square >= 0
@@ -179,12 +214,12 @@ def _tighten_by_ellipsoid(
     """Where g >= 0 is a concave quadratic with cross terms, such as a limit on an L2 norm."""
     if (monomials >= 0).sum(axis=1).max() != 2:
         return
-    variables, places = np.unique(np.append(padded(monomials, 2), -1), return_inverse=True)
+    variables, positions = np.unique(np.append(padded(monomials, 2), -1), return_inverse=True)
     variables = variables[1:]
     if len(variables) > _DENSE_VARIABLES or np.isfinite(upper - lower)[variables].all():
         return
     matrix = np.zeros((len(variables) + 1,) * 2)
-    matrix[places[:-1:2], places[1::2]] = coefficients / 2
+    matrix[positions[:-1:2], positions[1::2]] = coefficients / 2
     matrix += matrix.T
     curvatures, axes = np.linalg.eigh(-matrix[1:, 1:])
     if curvatures[0] <= 1e-8 * abs(curvatures[-1]):

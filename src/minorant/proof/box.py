@@ -1,6 +1,6 @@
 """A box that surely contains the feasible set, in rational arithmetic.
 
-It follows the lines of `forms.enclosure`, whose margins are ample but not proved. Here every
+It follows the lines of `forms.box`, whose margins are ample but not proved. Here every
 operation is exact, and only the ends that come out are rounded, outward.
 """
 

@@ -1,5 +1,7 @@
 """The blocks of the relaxation, as bases of monomials, and their assembly into a program."""
 
+import dataclasses
+import functools
 from collections import defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
@@ -55,10 +57,10 @@ def _times(
     """The terms of weights[rows[k]] * monomials[k], whose degrees must fit the monomials' width."""
     starts = weights.coefficients.indptr
     lengths = np.diff(starts)[rows].astype(np.int64)
-    places, owners = ranges(starts[rows], lengths), np.arange(len(rows)).repeat(lengths)
+    positions, owners = ranges(starts[rows], lengths), np.arange(len(rows)).repeat(lengths)
     _, factors, coefficients = weights.terms
-    products = multiplied(monomials[owners], factors[places])
-    return owners, padded(products, monomials.shape[1]), coefficients[places]
+    products = multiplied(monomials[owners], factors[positions])
+    return owners, padded(products, monomials.shape[1]), coefficients[positions]
 
 
 def merged(pieces: Iterable[Blocks]) -> tuple[Blocks, ...]:
@@ -153,11 +155,15 @@ def _limits(form: PolynomialForm) -> Polynomials:
 
 def _normalized(entries: Polynomials, together: int) -> Polynomials:
     """Each constraint times the power of two that brings its largest coefficient near 1."""
-    rows, monomials, coefficients = entries.terms
     largest = np.zeros(len(entries) // together)
-    np.maximum.at(largest, rows // together, np.abs(coefficients))
-    scaled = np.ldexp(coefficients, 1 - np.frexp(largest)[1][rows // together])
-    return Polynomials.from_terms(entries.size, len(entries), rows, monomials, scaled)
+    np.maximum.at(largest, entries.terms[0] // together, np.abs(entries.terms[2]))
+    factors = sparse.diags_array(np.ldexp(1.0, 1 - np.frexp(largest)[1]).repeat(together))
+
+    def scaled(part: Polynomials) -> Polynomials:
+        return dataclasses.replace(part, coefficients=sparse.csr_array(factors @ part.coefficients))
+
+    radii = None if entries.radii is None else scaled(entries.radii)
+    return dataclasses.replace(scaled(entries), radii=radii)
 
 
 @dataclass(frozen=True, eq=False)
@@ -168,6 +174,40 @@ class Assembled:
     blocks: tuple[Blocks, ...]
     monomials: Integers
     plan: Plan
+
+    @functools.cached_property
+    def radii(self) -> tuple[list[sparse.csr_array], Integers]:
+        """The radii of the cost, the equalities and each batch, and the monomials they add.
+
+        The columns are the program's, and then one for each monomial that only radii hold.
+        """
+        plan, none = self.plan, np.full((1, 1), -1)
+        errors = [plan.form.objective.errors, plan.form.equalities.errors, plan.weights.errors]
+        width = self.monomials.shape[1] + max(part.monomials.shape[1] for part in errors)
+        pieces = [
+            _times(errors[0], np.zeros(1, dtype=np.int64), padded(none, width)),
+            _times(errors[1], plan.equality_rows, padded(plan.equality_factors, width)),
+        ]
+        for blocks in self.blocks:
+            if blocks.localizing and len(errors[2].monomials):
+                i, j = triangle(blocks.side)
+                rows = (blocks.rows[:, i] + blocks.columns[:, j]).ravel()
+                squares = multiplied(blocks.basis[:, i], blocks.basis[:, j]).reshape(len(rows), -1)
+                pieces.append(_times(errors[2], rows, padded(squares, width)))
+            else:
+                pieces.append((none[:0, 0], padded(none[:0], width), np.empty(0)))
+        count = len(self.monomials)
+        stacked = np.vstack([padded(self.monomials, width), *(piece[1] for piece in pieces)])
+        distinct, ranks = unique_rows(stacked)
+        added = np.setdiff1d(np.arange(len(distinct)), ranks[:count])
+        numbers = np.argsort(np.append(ranks[:count], added))[ranks[count:]]
+        columns = np.split(numbers, np.cumsum([len(piece[0]) for piece in pieces[:-1]]))
+        heights = [1, len(plan.equality_rows), *(b.matrix.shape[0] for b in self.program.batches)]
+        matrices = [
+            sparse.csr_array((values, (rows, own)), (height, len(distinct)))
+            for (rows, _, values), own, height in zip(pieces, columns, heights, strict=True)
+        ]
+        return matrices, distinct[added]
 
 
 def assemble(planned: Plan) -> Assembled:

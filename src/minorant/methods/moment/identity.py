@@ -9,7 +9,8 @@ own copy of each constraint, by which the true one is found. So it does not depe
 release chooses cliques, orders blocks or scales anything.
 """
 
-from collections.abc import Mapping
+import dataclasses
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,6 +19,7 @@ import numpy as np
 from minorant.core import limits
 from minorant.core.arrays import Floats, Integers
 from minorant.core.stored_arrays import indices, numbers
+from minorant.methods.moment.blocks import Plan
 from minorant.numerics.polynomials import Polynomials
 
 KIND = "sum_of_squares"
@@ -67,6 +69,61 @@ class Identity:
     inequalities: tuple[Localized, ...]
     equalities: Multiples
 
+    @classmethod
+    def empty(cls, size: int) -> "Identity":
+        """For limits that contradict one another, which needs no identity."""
+        none = np.empty((0, 1), dtype=np.int64)
+        nothing = Multiples(Polynomials.zero(size), none[:, 0], none, np.empty(0))
+        return cls(0, np.zeros(size), np.ones(size), (), (), nothing)
+
+    @classmethod
+    def of(cls, plan: Plan, arrays: Sequence[Floats]) -> "Identity":
+        """From the solver's arrays: weight, centre, scale, multipliers, and duals by batches."""
+        (weight,), centre, scale, multipliers, *duals = arrays
+        pairs = list(zip(plan.blocks, duals, strict=True))
+        # The plan's weights are the constant 1, the limits, and the form's inequalities.
+        counts = [(part.side, len(part.entries)) for part in plan.form.inequalities]
+        counts.insert(0, (1, len(plan.weights) - 1 - sum(count for _, count in counts)))
+        inequalities, first = [], 1
+        for side, count in counts:
+            own = []
+            for blocks, dual in pairs:
+                mine = (blocks.rows[:, 0] >= first) & (blocks.rows[:, 0] < first + count)
+                if mine.any():
+                    constraint = (blocks.rows[mine, 0] - first) // side**2
+                    own.append(
+                        Squares(blocks.basis[mine], dual[mine], constraint, blocks.columns[mine])
+                    )
+            if own:
+                entries = plan.weights[first : first + count]
+                inequalities.append(Localized(side, entries, tuple(own)))
+            first += count
+        return cls(
+            int(weight),
+            centre,
+            scale,
+            tuple(Squares(blocks.basis, dual) for blocks, dual in pairs if not blocks.localizing),
+            tuple(inequalities),
+            Multiples(plan.form.equalities, plan.equality_rows, plan.equality_factors, multipliers),
+        )
+
+    def mapped(self, change: Callable[[Floats], Floats]) -> "Identity":
+        """The same, with a function applied to the Gram matrices and the multipliers."""
+
+        def changed(parts: tuple[Squares, ...]) -> tuple[Squares, ...]:
+            return tuple(dataclasses.replace(part, gram=change(part.gram)) for part in parts)
+
+        return dataclasses.replace(
+            self,
+            squares=changed(self.squares),
+            inequalities=tuple(
+                dataclasses.replace(part, blocks=changed(part.blocks)) for part in self.inequalities
+            ),
+            equalities=dataclasses.replace(
+                self.equalities, multiplier=change(self.equalities.multiplier)
+            ),
+        )
+
     def stored(self) -> dict[str, Any]:
         def polynomials(part: Polynomials) -> dict[str, Any]:
             names = ("row", "monomial", "coefficient")
@@ -95,9 +152,9 @@ class Identity:
         }
 
 
-def read_identity(stored: Mapping[str, Any], places: Integers) -> Identity:
-    """`places[k]` is the number that the file's unknown k has now. Raises ValueError."""
-    size, renamed = len(places), np.append(places, -1)
+def read_identity(stored: Mapping[str, Any], numbering: Integers) -> Identity:
+    """`numbering[k]` is the number that the file's unknown k has now. Raises ValueError."""
+    size, renamed = len(numbering), np.append(numbering, -1)
 
     def monomials(array: Any, *shape: int) -> Integers:
         found = np.sort(renamed[indices(array, -1, size, *shape, -1)], axis=-1)
@@ -129,7 +186,7 @@ def read_identity(stored: Mapping[str, Any], places: Integers) -> Identity:
             raise ValueError("a matrix is not square")
         return Localized(side, entries, tuple(squares(b, count, side) for b in part["blocks"]))
 
-    back = np.argsort(places)
+    back = np.argsort(numbering)
     centre, scale = numbers(stored["centre"], size)[back], numbers(stored["scale"], size)[back]
     if not (scale > 0).all():
         raise ValueError("a scale is not positive")

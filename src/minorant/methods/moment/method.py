@@ -5,40 +5,37 @@ import math
 from dataclasses import dataclass
 
 from minorant.core.errors import InputError
-from minorant.core.registry import option, register, whole
+from minorant.core.registry import register
 from minorant.forms.polynomial import PolynomialForm
-from minorant.methods.base import Relaxation, Relaxed
+from minorant.methods.base import Relaxed
 from minorant.methods.moment.cliques import find_cliques
+from minorant.methods.moment.options import MomentOptions
+from minorant.methods.moment.proof import SumOfSquares
 from minorant.methods.moment.relaxed import MomentRelaxed
 
 
 @register
 @dataclass(frozen=True)
-class Moment(Relaxation):
+class Moment(MomentOptions):
     """The sparse moment-SOS hierarchy, for polynomial problems.
 
-    With `order = auto` the order rises until the gap closes or the budget ends. `closure` and
-    `steps` belong to `sparsity = terms`.
+    Args:
+        order: Half the highest degree of the moments. With `auto` it rises until the gap closes
+            or the budget ends, and the compiler may strengthen the problem by reductions.
+        sparsity: `elements`, `chordal`, `terms` or `dense`: how the unknowns are split into
+            cliques. The default is `elements` on a mesh, and `chordal` elsewhere.
+        closure: With `sparsity = terms`, `block` or `chordal`: how each graph is completed.
+        steps: With `sparsity = terms`, how often the support is extended.
+
+    Example:
+        >>> print(mn.moment(order=3, sparsity="chordal"))
+        moment(order = 3, sparsity = chordal)
     """
 
     name = "moment"
     rank = 50
     form = PolynomialForm
-
-    order: int | str = option("auto", whole(1, 50), words=("auto",))
-    sparsity: str | None = option(words=("elements", "chordal", "terms", "dense"))
-    closure: str | None = option(words=("block", "chordal"))
-    steps: int | None = option(None, whole(1, 20))
-
-    def __post_init__(self) -> None:
-        super().__post_init__()
-        for name in ("closure", "steps"):
-            if getattr(self, name) is not None and self.sparsity != "terms":
-                raise InputError(
-                    f"the option {name} is for term sparsity only",
-                    "Add sparsity = terms, or leave it out.",
-                    about=name,
-                )
+    certificate = SumOfSquares
 
     def relax(self, form: PolynomialForm) -> Relaxed:
         least = max(1, math.ceil(form.degree / 2))
@@ -48,7 +45,7 @@ class Moment(Relaxation):
                 f"Use order = {least} or more.",
                 about=self,
             )
-        automatic = not isinstance(self.order, int)
+        automatic = self.automatic
         sparsity = self.sparsity or ("chordal" if form.elements is None else "elements")
         method = dataclasses.replace(
             self, order=least if automatic else self.order, sparsity=sparsity

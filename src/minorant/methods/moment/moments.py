@@ -53,3 +53,4 @@ class Moments:
 @dataclass(frozen=True, eq=False, kw_only=True)
 class MomentOutcome(Outcome):
     moments: Moments
+    checked: float  #: what the certificate gave when the iterates were ranked; may be -inf

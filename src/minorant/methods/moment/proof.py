@@ -1,26 +1,59 @@
-"""The two checks of a sum-of-squares identity: on the exact problem, and on the assembled one."""
+"""The stored certificate of `moment`, checked on the exact problem or on the assembled one."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any, Self
 
-from minorant.discretize.base import Discretized
+import numpy as np
+
+from minorant.core.arrays import Floats
 from minorant.forms.box import enclose
 from minorant.forms.polynomial import PolynomialForm
-from minorant.methods.moment.identity import Identity
+from minorant.methods.certificate import Bound, Subject, TypedCertificate
+from minorant.methods.moment.identity import KIND, Identity, read_identity
 from minorant.methods.moment.remainder import Remainder
 from minorant.proof.balls import Unprovable, precise
 from minorant.proof.box import Box, contradictory, declared_limits, enclosure
 from minorant.proof.polynomials import ExactProblem
-from minorant.proof.registry import assembled_exactly
+
+
+@dataclass(frozen=True, eq=False)
+class SumOfSquares(TypedCertificate):
+    """A weighted sum-of-squares identity. Checking it needs no relaxation to be built."""
+
+    kind = KIND
+
+    identity: Identity
+
+    def check(self, subject: Subject) -> Bound:
+        return Bound(checked_bound(subject.form, self.identity, subject.wanted))
+
+    def prove(self, subject: Subject) -> Bound:
+        return Bound(proved_bound(subject.exact, self.identity, subject.wanted), "proved")
+
+    def mapped(self, change: Callable[[Floats], Floats]) -> Self:
+        return type(self)(self.identity.mapped(change))
+
+    def stored(self) -> dict[str, Any]:
+        return {"version": self.version, **self.identity.stored()}
+
+    @classmethod
+    def read(cls, stored: Mapping[str, Any], subject: Subject) -> Self:
+        if (stored["kind"], stored.get("version", 1)) != (cls.kind, cls.version):
+            raise ValueError(f"it is not of the kind {cls.kind}, version {cls.version}")
+        moved = subject.places
+        return cls(read_identity(stored, np.arange(subject.form.size) if moved is None else moved))
 
 
 @precise
-def proved_bound(discretized: Discretized, identity: Identity, wanted: float) -> float:
-    """A lower bound on the form's objective that is true beyond any doubt from rounding.
+def proved_bound(problem: ExactProblem, identity: Identity, wanted: float) -> float:
+    """A lower bound on the objective that rounding cannot falsify.
 
     It is infinite if no point is feasible. `wanted` only tells how hard to try.
     """
-    problem = assembled_exactly(discretized)
+    if problem.terms:
+        raise Unprovable("the exact problem has terms that are not polynomial")
     if problem.size != len(identity.scale):
         raise Unprovable("the exact problem has other unknowns than the assembled one")
     limits = declared_limits(problem)

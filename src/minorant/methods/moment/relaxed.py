@@ -17,10 +17,14 @@ from minorant.core.settings import Settings
 from minorant.forms.box import enclose
 from minorant.forms.polynomial import PolynomialForm
 from minorant.methods import checking
-from minorant.methods.base import Bound, Certificate, Outcome
-from minorant.methods.moment import blocks, certificate, cost, splitting
+from minorant.methods.base import Bound, Certificate, Outcome, Relaxed
+from minorant.methods.moment import blocks, cost, splitting
+from minorant.methods.moment.certificate import lower_bound
 from minorant.methods.moment.cliques import clique_tree
+from minorant.methods.moment.identity import Identity
 from minorant.methods.moment.moments import MomentOutcome, Moments
+from minorant.methods.moment.options import MomentOptions
+from minorant.methods.moment.proof import SumOfSquares
 from minorant.methods.moment.scaling import Scaling, choose_scaling
 from minorant.solvers.interior import Stop
 from minorant.solvers.semidefinite import dispatch
@@ -28,8 +32,6 @@ from minorant.solvers.semidefinite.program import Iterate, Program, Run
 
 if TYPE_CHECKING:
     import cvxpy
-
-    from minorant.methods.moment.method import Moment
 
 # Without a time limit, `order = auto` has a budget in work, so that results are repeatable.
 _AUTO_FLOPS = 3e10
@@ -51,17 +53,17 @@ class MomentDetails:
     largest_block: int
 
 
-class MomentRelaxed(checking.CheckedOnce):
+class MomentRelaxed(Relaxed):
     """A certificate is (weight, centre, scale, multipliers, one array of duals for each batch).
 
     The weight of the objective is 1 for a bound, and 0 for a proof of infeasibility.
     """
 
-    method: "Moment"
+    method: MomentOptions
 
     def __init__(
         self,
-        method: "Moment",
+        method: MomentOptions,
         form: PolynomialForm,
         cliques: Integers,
         automatic: bool,
@@ -87,6 +89,7 @@ class MomentRelaxed(checking.CheckedOnce):
         self._bounded = bool(np.isfinite(self.box[1] - self.box[0]).all())
         self.assembled = blocks.assemble(planned) if self._bounded else splitting.pruned(planned)
         self._previous: float | None = None  # the bound one order below
+        self._reached: float | None = None  # the bound of the last solve
         self._solved_in = self.scaling
 
     def _estimate(self, order: int) -> cost.Cost:
@@ -121,7 +124,7 @@ class MomentRelaxed(checking.CheckedOnce):
         whole = self.scaling.spanning(*self.box)
         if whole is None or not isinstance(outcome, MomentOutcome) or not settings.remaining:
             return outcome
-        proved = checking.proved(self, outcome.certificate)
+        proved = outcome.checked
         objective = float(self.program.cost @ outcome.moments.values)
         if objective - proved <= _LOST * max(abs(objective), 1e-2 * self.scale):
             return outcome
@@ -129,9 +132,9 @@ class MomentRelaxed(checking.CheckedOnce):
         # local solution may be far above its scale.
         other = MomentRelaxed(self.method, self.form, self.cliques, False, whole)
         second = other.outcome(dispatch.solve(other.program, settings))
-        if not checking.proved(other, second.certificate) > proved:
+        if not (isinstance(second, MomentOutcome) and second.checked > proved):
             return outcome
-        self._checked, self._solved_in = other._checked, whole
+        self._reached, self._solved_in = second.checked, whole
         return second
 
     def _lacks_moments(self) -> bool:
@@ -160,11 +163,10 @@ class MomentRelaxed(checking.CheckedOnce):
         best, checked = -math.inf, None
         for snapshot in sorted(run.snapshots, key=lambda snapshot: -snapshot.promise):
             if checked is None or snapshot.promise > best + 1e-9 * abs(best) or best == -math.inf:
-                value = checking.proved(self, self._certificate(1.0, snapshot.unpack()))
-                if checked is None or value > best:
-                    best, checked = value, self._checked
-        self._checked, y = checked, accurate.unpack().y
-        assert checked is not None
+                arrays = self._certificate(1.0, snapshot.unpack())
+                if (value := checking.proved(self, arrays)) > best or checked is None:
+                    best, checked = value, arrays
+        self._reached, y = best if best > -math.inf else None, accurate.unpack().y
         order, _ = self._tree
         degree = self._complete_degree()
         known = self.assembled.monomials, y, self.cliques[order]
@@ -173,7 +175,8 @@ class MomentRelaxed(checking.CheckedOnce):
         size = max(abs(estimate), 1e-2 * np.abs(self.program.cost[1:]).max(initial=0))
         estimate -= max(3 * accurate.error, 1e-7) * size
         return MomentOutcome(
-            certificate=checked[0],
+            certificate=checked,
+            checked=best,
             point=moments.unscaled(moments.means()),
             # Solvers also "converge" on an unbounded relaxation, but only with enormous moments.
             estimate=estimate
@@ -200,7 +203,14 @@ class MomentRelaxed(checking.CheckedOnce):
         head = np.array([weight]), self.scaling.centre, self.scaling.scale
         return (*head, found.multipliers, *found.duals)
 
-    def _check(self, arrays: Certificate) -> Bound:
+    def record(self, certificate: Certificate) -> SumOfSquares:
+        if not certificate:
+            return SumOfSquares(Identity.empty(self.form.size))
+        plan = self.for_certificate(certificate).assembled.plan
+        return SumOfSquares(Identity.of(plan, certificate))
+
+    def check(self, certificate: Certificate) -> Bound:
+        arrays = certificate
         if self._empty:
             return Bound(math.inf)
         if not checking.all_below(arrays, 1e140):
@@ -208,13 +218,9 @@ class MomentRelaxed(checking.CheckedOnce):
         own = self.for_certificate(arrays)
         (weight,), _, _, multipliers, *duals = arrays
 
-        cancelled = own.scaling.cancellation(self.form)
-
         def on(lower: Floats, upper: Floats) -> float:
             box = own.scaling.box(lower, upper)
-            return certificate.lower_bound(
-                own.assembled, cancelled, weight, duals, multipliers, *box
-            )
+            return lower_bound(own.assembled, weight, duals, multipliers, *box)
 
         bound = on(*self.box)
         if weight == 0:
@@ -271,7 +277,7 @@ class MomentRelaxed(checking.CheckedOnce):
 
     def stronger(self, settings: Settings) -> "MomentRelaxed | None":
         order, timed = self.order + 1, settings.time_limit is not None
-        bound = self._checked[1].value if self._checked else None
+        bound = self._reached
         idle = None not in (bound, self._previous) and math.isclose(
             bound or 0, self._previous or 0, rel_tol=1e-6, abs_tol=1e-9 * self.scale
         )

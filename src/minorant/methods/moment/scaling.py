@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from minorant.core.arrays import EPSILON, Booleans, Floats, Integers
+from minorant.forms.box import with_roundings
 from minorant.forms.polynomial import Inequalities, PolynomialForm
 from minorant.numerics.local.newton import FAR
 from minorant.numerics.local.survey import survey
@@ -36,7 +37,9 @@ class Scaling:
 
     def apply(self, form: PolynomialForm) -> PolynomialForm:
         def moved(part: Polynomials) -> Polynomials:
-            return part.substituted(self.centre, self.scale)
+            # Centring cancels terms, which exposes their rounding.
+            own = with_roundings(part) if self.centre.any() else part
+            return own.substituted(self.centre, self.scale)
 
         lower, upper = self.box(form.lower, form.upper)
         return dataclasses.replace(
@@ -47,22 +50,6 @@ class Scaling:
             lower=lower,
             upper=upper,
         )
-
-    def cancellation(self, form: PolynomialForm) -> tuple[float, float]:
-        """What centring cancels, and so exposes to rounding.
-
-        The first number is the size of the objective's cancelled terms. The second is the largest
-        ratio of a constraint's cancelled terms to those that remain.
-        """
-        if not self.centre.any():
-            return 0.0, 0.0
-        ratios, lost = [0.0], []
-        for part in form.polynomials():
-            left = part.substituted(self.centre, self.scale).magnitudes(np.ones(form.size))
-            lost.append(part.magnitudes(np.abs(self.centre) + self.scale) - left)
-            if part is not form.objective:
-                ratios += list(lost[-1][left > 0] / left[left > 0])
-        return max(float(lost[0][0]), 0.0), float(max(ratios))
 
 
 def choose_scaling(

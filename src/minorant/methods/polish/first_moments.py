@@ -17,6 +17,7 @@ class FirstMoments(Recovery):
 
     name = "first_moments"
     forms = (PolynomialForm, QuadraticForm)
+    follows_reductions = True
 
     def recover(self, solved: Solved) -> Candidate:
         form, mean = solved.form, solved.outcome.point

@@ -45,6 +45,7 @@ class Polish(Recovery):
     name = "polish"
     rank = 50
     forms = (PolynomialForm, QuadraticForm)
+    follows_reductions = True
 
     refine: int | None = option(None, whole(0, 20))
 
@@ -64,7 +65,7 @@ class Polish(Recovery):
         candidate = (quadratic.search if isinstance(solved.form, QuadraticForm) else search)(solved)
         if not self.refine or candidate.point is None:
             return candidate
-        refined, warnings = _refined(solved, candidate.point, self.refine)
+        refined, warnings = _refined(solved, solved.back(candidate.point), self.refine)
         found = candidate.findings
         findings = Findings((*found.details, refined), (*found.warnings, *warnings))
         return dataclasses.replace(candidate, findings=findings)
@@ -86,7 +87,8 @@ def _refined(solved: Solved, point: Floats, count: int) -> tuple[RefinedDetails,
             stop = f"Refinement stopped after {level} of {count} halvings: {error.cause}."
             return details, (*warnings, stop)
         value, cells = fine.objective(reached), len(fine.space.mesh.cells)
-        details = RefinedDetails(value, (*details.refined_values, value), cells, fine.lift(reached))
+        solution = fine.problem.grouped(fine.lift(reached))
+        details = RefinedDetails(value, (*details.refined_values, value), cells, solution)
         fresh = (w for w in fine.boundary_warnings if w not in coarse.boundary_warnings)
         warnings = tuple(f"On the refined mesh: {warning}" for warning in fresh)
     return details, warnings

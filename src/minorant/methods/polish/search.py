@@ -41,7 +41,7 @@ def search(solved: Solved) -> Candidate:
     if moments and found and found.flat:
         points, complete = _minimizers(solved, form, moments, found)
         if points:
-            details = MinimizerDetails(True, tuple(map(solved.discretized.lift, points)))
+            details = MinimizerDetails(True, tuple(map(solved.lift, points)))
             warning = f"There may be more minimizers than the {len(points)} that are listed."
             findings = Findings((details,), () if complete else (warning,))
             return Candidate(min(points, key=form.value), findings)
@@ -63,7 +63,7 @@ def _lowest(
     best, values, ran_away = None, [math.inf], False
     for number, start in enumerate(starts, start=1):
         progress.report(f"polishing start {number}")
-        point = descend(form, start)
+        point = descend(form, start, deadline=solved.settings.deadline)
         if point is not None and np.abs(point).max(initial=0) >= FAR:
             ran_away = True
         elif point is not None:
@@ -106,6 +106,7 @@ def _starts(
     """From the most to the least informed. First moments alone fail on a mixture of minimizers."""
     centre = np.zeros(form.size) if solved.outcome.point is None else solved.outcome.point
     yield centre
+    yield from solved.starts
     if moments and found:
         drawn = gaussian_points(moments, _DRAWS, generator)
         for pair in zip(drawn, atoms.follow(found, form.size, _DRAWS, generator), strict=True):
