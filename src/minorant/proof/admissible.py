@@ -195,8 +195,8 @@ class _Fields:
         for variable, number in self.variables.items():
             found[variable] = Net(len(simplices.local), 0, np.full((len(simplices), 1), number))
         for jet in jets_in(expression):
-            if not simplices.whole and jet.order > self.space.smoothness:
-                raise NotApplicable(f"{jet} has no values on the boundary or at a point")
+            if jet.order > self.space.smoothness + simplices.whole:
+                raise NotApplicable(f"the elements are not smooth enough for {jet}")
             found[jet] = self._net(jet, simplices, dofs[self.problem.fields.index(jet.field)])
         return found
 
