@@ -12,7 +12,7 @@ from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
-from flint import fmpq
+from flint import arb, ctx, fmpq, fmpq_poly
 
 from minorant.proof import balls
 from minorant.proof.balls import ONE, Number, Numbers
@@ -25,9 +25,11 @@ def _choices(corners: int, degree: int) -> Iterator[tuple[int, ...]]:
 
 
 def simplex_rule(dimension: int, degree: int) -> tuple[Numbers, Numbers]:
-    """Barycentric points, and weights that sum to 1, after Grundmann and Moeller.
+    """Rational barycentric points, and weights that sum to 1.
 
-    Some weights are negative, which does no harm to a sum that is exact.
+    Source: Grundmann and Moeller, Invariant integration formulas for the n-simplex by
+    combinatorial methods (1978). Some weights are negative, which does no harm to a sum that is
+    exact.
     """
     half = degree // 2
     odd = 2 * half + 1
@@ -42,6 +44,32 @@ def simplex_rule(dimension: int, degree: int) -> tuple[Numbers, Numbers]:
             point = tuple(fmpq(2 * choice.count(k) + 1, parts) for k in range(dimension + 1))
             rule[point] += weight
     return np.array(list(rule), dtype=object), np.array(list(rule.values()), dtype=object)
+
+
+def gauss_rule(dimension: int, degree: int) -> tuple[Numbers, Numbers]:
+    """The rule of `discretize.elements.quadrature`, in barycentric coordinates and in balls."""
+    if dimension == 0:
+        return np.full((1, 1), ONE), np.full(1, ONE)
+    heights, masses = gauss_jacobi(degree // 2 + 1, dimension - 1)
+    base, weights = gauss_rule(dimension - 1, degree)
+    lowered = ((1 - heights)[:, None, None] * base).reshape(-1, dimension)
+    return np.column_stack([lowered, heights.repeat(len(base))]), np.outer(masses, weights).ravel()
+
+
+def gauss_jacobi(count: int, power: int) -> tuple[Numbers, Numbers]:
+    """Gauss's rule on (0, 1) for the weight (1 - t)^power, from FLINT's enclosures of the roots."""
+    if count == 1:
+        return np.array([ONE / (power + 2)]), np.array([ONE])
+    t = fmpq_poly([0, 1])
+    jacobi = sum(
+        math.comb(count + power, count - k) * math.comb(count, k) * (t - 1) ** k * t ** (count - k)
+        for k in range(count + 1)
+    )
+    with ctx.workprec(ctx.prec + 8 * count):
+        roots = sorted((root.real for root, _ in jacobi.complex_roots()), key=float)
+        slopes = np.polyval(np.array(jacobi.derivative().coeffs()[::-1]), np.array(roots))
+        masses = 1 / (np.array([x * (1 - x) for x in roots]) * slopes * slopes)
+        return np.array(roots), masses / masses.sum()
 
 
 def _determinants(matrices: Numbers) -> Numbers:
@@ -60,6 +88,27 @@ def volumes(corners: Numbers) -> Numbers:
     return np.abs(_determinants(corners[:, 1:] - corners[:, :1])) / math.factorial(corners.shape[2])
 
 
+def _barycentric_slopes(corners: Numbers, axis: int) -> list[Numbers]:
+    """The derivative along an axis of each barycentric coordinate."""
+    edges = corners[:, 1:] - corners[:, :1]
+    slopes = [_cofactors(edges, k, axis) / _determinants(edges) for k in range(edges.shape[1])]
+    return [-sum(slopes), *slopes]
+
+
+def facet(corners: Numbers, opposite: int) -> tuple[Numbers, Numbers]:
+    """The measure of one facet of each simplex, and its outward normal (shapes, dimension)."""
+
+    def root(square: Number) -> Number:
+        if isinstance(square, fmpq) and square.p.is_square() and square.q.is_square():
+            return fmpq(square.p.isqrt(), square.q.isqrt())
+        return arb(square).sqrt()
+
+    axes = range(corners.shape[2])
+    inward = np.column_stack([_barycentric_slopes(corners, axis)[opposite] for axis in axes])
+    lengths = balls.each(root, (inward * inward).sum(axis=1))
+    return len(axes) * volumes(corners) * lengths, -inward / lengths[:, None]
+
+
 @dataclass(frozen=True, eq=False)
 class Piece:
     """A simplex, by the barycentric coordinates of its corners in the cell, and its ordinates."""
@@ -70,11 +119,9 @@ class Piece:
     def tabulate(self, cell: Numbers, orders: tuple[int, ...], points: Numbers) -> Numbers:
         """A derivative at points that are barycentric in the piece: (local, shapes, points)."""
         own, net = self.corners @ cell, self.net
-        edges, count, degree = own[:, 1:] - own[:, :1], len(self.corners), len(next(iter(net)))
+        count, degree = len(self.corners), len(next(iter(net)))
         for axis in (axis for axis, order in enumerate(orders) for _ in range(order)):
-            # The derivatives along this axis of the barycentric coordinates.
-            slopes = [_cofactors(edges, k, axis) / _determinants(edges) for k in range(count - 1)]
-            slopes.insert(0, -sum(slopes))
+            slopes = _barycentric_slopes(own, axis)
             net = {
                 choice: degree
                 * sum(net[tuple(sorted((*choice, k)))] * s[:, None] for k, s in enumerate(slopes))

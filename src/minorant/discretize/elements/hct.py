@@ -102,6 +102,9 @@ class HctSpace(VertexSpace):
     def in_pieces(self, barycentric: Floats) -> Floats:
         return _in_pieces(barycentric)
 
+    def roundings(self, order: int) -> float:
+        return 16
+
     def sites(self, order: int, equality: bool) -> Floats:
         midpoints = (1 - np.eye(3))[:, 1:] / 2
         if order < 2:

@@ -78,6 +78,23 @@ class ElementProblem(Fields, Discretized):
                 dofs[row] = space.interpolate(functools.partial(space.differenced, given))
         return np.append(dofs[self.dof_unknowns >= 0], variable_values(self.problem, values))
 
+    def require_convergent(self) -> None:
+        """Refuse a second-order equation that is collocated once in each `hct` cell.
+
+        That gives two equations for every three degrees of freedom, so the state is undetermined.
+        """
+        for constraint in self._pointwise if self.space.mesh.dimension > 1 else ():
+            orders = [jet.order for jet in jets_in(with_jets(constraint.entries[0]))]
+            if isinstance(constraint, Equality) and self.space.smoothness and 2 in orders:
+                raise NotApplicable(
+                    f"{self.method.name} would impose the equation {_spelled(constraint)} at one "
+                    "point of each cell, which leaves the field undetermined",
+                    "Write it in divergence form with smooth coefficients, name any other second "
+                    'derivative with a field, as in "subject to w == laplacian(u)", and use '
+                    '"discretize lagrange", which imposes such equations weakly.',
+                    about=constraint.entries[0],
+                )
+
     def describe(self) -> str:
         return f"{len(self.space.mesh.cells):,} cells, {self.free_count:,} free degrees of freedom"
 
