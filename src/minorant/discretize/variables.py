@@ -13,6 +13,7 @@ from minorant.discretize.base import Discretization, Discretized
 from minorant.discretize.starts import variable_values
 from minorant.forms.form import Form, Relation, conversion
 from minorant.forms.structured import StructuredProblem, Sums
+from minorant.model.constraints import side_of
 from minorant.model.declaration import Declaration
 from minorant.model.functionals import Functional
 from minorant.model.indexed import Sum
@@ -74,6 +75,8 @@ def _needs_field(term: object) -> NotApplicable:
 @conversion(VariableProblem, StructuredProblem)
 def _structured_problem(discretized: VariableProblem) -> StructuredProblem:
     problem = discretized.problem
-    if pointwise := [constraint for constraint in problem.constraints if constraint.pointwise]:
-        raise _needs_field(pointwise[0])
-    return algebra.structured_problem(problem, discretized.size, discretized.functional)
+    pointwise = [constraint for constraint in problem.constraints if constraint.pointwise]
+    if stray := [constraint for constraint in pointwise if not constraint.ranges]:
+        raise _needs_field(stray[0])
+    families = [(side_of(family), indexed.family_terms(problem, family)) for family in pointwise]
+    return algebra.structured_problem(problem, discretized.size, discretized.functional, families)
