@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 from minorant.core.solution import FieldSolution, fields_in
 from minorant.methods.polish.method import RefinedDetails
-from minorant.report.plots.fields import axis_names, draw_fields, fields_of
+from minorant.report.plots.fields import draw_fields
 from minorant.report.plots.figure import painter
 from minorant.report.plots.sheet import Sheet
 
@@ -16,4 +16,4 @@ if TYPE_CHECKING:
 def paint_refined(result: "Result", sheet: Sheet) -> None:
     refined = fields_in(result.details.refined_solution)
     note = f"refined: value {result.details.refined_value:.9g}" if refined else ""
-    draw_fields(sheet, fields_of(result), axis_names(result), refined, note)
+    draw_fields(sheet, result, refined, note)

@@ -74,7 +74,8 @@ def along(c: Any, sigma: Any) -> Along:
 
     Example:
         >>> c = mn.polygon([(0, 0), (4, 0), (0, 3)])
-        >>> sigma = mn.field("sigma", mn.torus(2 * mn.pi))
+        >>> from sympy import pi
+        >>> sigma = mn.field("sigma", mn.torus(2 * pi))
         >>> problem = mn.minimize(mn.along(c, sigma))
     """
     return Along(_Outline(curve(c)), scalar(sigma, "what is integrated along the curve"))
@@ -129,7 +130,8 @@ def anisoperimetric_ratio(sigma: Any, c: Any) -> AnisoperimetricRatio:
 
     Example:
         >>> c = mn.polygon([(0, 0), (4, 0), (0, 3)])
-        >>> sigma = mn.field("sigma", mn.torus(2 * mn.pi))
+        >>> from sympy import pi
+        >>> sigma = mn.field("sigma", mn.torus(2 * pi))
         >>> problem = mn.minimize(mn.anisoperimetric_ratio(sigma, c))
     """
     if not isinstance(sigma, Field):

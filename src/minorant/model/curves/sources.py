@@ -40,8 +40,9 @@ def parametric(x: Any, y: Any, s: Any, points: Any = 1000) -> Curve:
         The closed curve.
 
     Example:
-        >>> (s,) = mn.interval(0, 2 * mn.pi).coordinates
-        >>> round(mn.parametric(2 * mn.cos(s), mn.sin(s), s).area, 3)
+        >>> from sympy import cos, pi, sin
+        >>> (s,) = mn.interval(0, 2 * pi).coordinates
+        >>> round(mn.parametric(2 * cos(s), sin(s), s).area, 3)
         6.283
     """
     if not (isinstance(s, Coordinate) and isinstance(s.domain, Box) and s.domain.dimension == 1):

@@ -1,28 +1,34 @@
-"""Fields on intervals, in the plane and in space."""
+"""The fields of a candidate: real, vector or complex, on an interval, in the plane or in space."""
 
-from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.cm import ScalarMappable
-from matplotlib.colors import Normalize
-from matplotlib.tri import Triangulation
 from scipy.interpolate import CubicHermiteSpline
 
 from minorant.core.arrays import Floats
-from minorant.core.solution import FieldSolution, fields_in
-from minorant.discretize.elements.hct import HctSpace
-from minorant.discretize.elements.mesh import Mesh
+from minorant.core.solution import ComplexFieldSolution, FieldSolution, fields_in, separated
+from minorant.report.plots import surfaces
 from minorant.report.plots.figure import painter
-from minorant.report.plots.sheet import Sheet, colour_bar, legend_below
+from minorant.report.plots.sheet import Sheet, legend_below
+from minorant.report.plots.surfaces import LENGTH, PHASE, VALUE, Quantity, draw_surface
+from minorant.report.plots.variables import entry_names
 
 if TYPE_CHECKING:
     from minorant.report.result import Result
 
-_SMOOTH = 20_000  # a field is resampled on up to this many triangles
-_VISIBLE = 500  # a mesh of more triangles would hide the field
-_PANEL = 4.5  # inches
+_PANEL = 4.2  # inches
+_MOST_PANELS = 12
+
+
+class _View(NamedTuple):
+    """One picture of a field in the plane or in space."""
+
+    field: FieldSolution
+    label: str
+    quantity: Quantity
+    arrows: bool = False
 
 
 def fields_of(result: "Result") -> dict[str, FieldSolution]:
@@ -34,137 +40,123 @@ def axis_names(result: "Result") -> tuple[str, ...]:
     return domain.names if domain else ("x", "y", "z")
 
 
-def draw_line(axes: Axes, field: FieldSolution, label: str, **style: Any) -> None:
+def _along_line(field: FieldSolution) -> tuple[Floats, Floats]:
+    """Increasing positions and the values there. Cubic elements are sampled between nodes."""
     order = np.argsort(field.points[:, 0])
     x, values = field.points[order, 0], field.values[order]
-    if field.gradients is not None and len(x) > 1:
-        spline = CubicHermiteSpline(x, values, field.gradients[order, 0])
-        x = np.linspace(x[:-1], x[1:], max(2, 1000 // len(x))).T.ravel()
-        values = spline(x)
-    axes.plot(x, values, label=label, **style)
+    if field.gradients is None or len(x) < 2:
+        return x, values
+    spline = CubicHermiteSpline(x, values, field.gradients[order, ..., 0])
+    x = np.linspace(x[:-1], x[1:], max(2, 1000 // len(x))).T.ravel()
+    return x, spline(x)
 
 
-def _parts(count: int) -> Floats:
-    """Barycentric corners (parts, 3, 3) of the small triangles that show one of `count` large ones.
-
-    Gouraud shading blends colours and not values, which is faithful only on small triangles.
-    """
-    parts = np.eye(3)[None]
-    while count * len(parts) <= _SMOOTH / 4:
-        nodes = np.hstack([parts, (parts + np.roll(parts, -1, axis=1)) / 2])
-        parts = nodes[:, [[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]]].reshape(-1, 3, 3)
-    return parts
-
-
-def _shade(axes: Axes, corners: Floats, values: Floats, scale: Normalize) -> ScalarMappable:
-    """Triangles (count, 3, 2), with their values at the corners of `_parts`."""
-    x, y = (_parts(len(corners)) @ corners[:, None]).reshape(-1, 2).T
-    mesh = Triangulation(x, y, np.arange(len(x)).reshape(-1, 3))
-    axes.margins(0)
-    return axes.tripcolor(mesh, values.ravel(), shading="gouraud", norm=scale, rasterized=True)
-
-
-def _scale(values: Floats) -> Normalize:
-    """The range of the values, widened where it would only show rounding in a constant field."""
-    low, high = values.min(), values.max()
-    margin = 0 if high - low > 1e-6 * max(high, -low) else 0.05 * max(high, -low) or 1
-    return Normalize(low - margin, high + margin)
-
-
-def draw_surface(axes: Axes, field: FieldSolution, label: str) -> None:
-    cells = field.simplices()
-    barycentric = _parts(len(cells)).reshape(-1, 3)
-    if field.gradients is None:
-        values = field.values[cells] @ barycentric.T
-    else:
-        dofs = np.column_stack([field.values, field.gradients]).ravel()
-        values = HctSpace(Mesh(field.points, cells)).sample(dofs, (0, 0), barycentric[:, 1:])
-    colours = _shade(axes, field.points[cells], values, _scale(values))
-    if field.cells is not None and len(cells) <= _VISIBLE:
-        axes.triplot(*field.points.T, cells, color="white", linewidth=0.3, alpha=0.4)
-    axes.set_aspect("equal" if 0.1 < _aspect(field) < 10 else "auto")
-    colour_bar(axes, colours, label)
-
-
-def section(field: FieldSolution, axis: int, level: float) -> tuple[Floats, Floats]:
-    """Where a plane cuts the tetrahedra: triangles (count, 3, 2) and their corners' values."""
-    cells = field.simplices()
-    above = field.points[cells, axis] > level
-    cells = np.take_along_axis(cells, np.argsort(above, axis=1, kind="stable"), axis=1)
-    # With the corners below the plane first, these edges are cut, by the number of corners above.
-    edges = {
-        1: [[(0, 3), (1, 3), (2, 3)]],
-        2: [[(0, 2), (0, 3), (1, 3)], [(0, 2), (1, 3), (1, 2)]],
-        3: [[(0, 1), (0, 2), (0, 3)]],
-    }
-    counts = above.sum(axis=1)
-    ends = np.concatenate([cells[counts == n][:, e].reshape(-1, 3, 2) for n, e in edges.items()])
-    low, high = np.column_stack([field.points, field.values])[ends].transpose(2, 0, 1, 3)
-    cut = low + ((level - low[..., axis]) / (high - low)[..., axis])[..., None] * (high - low)
-    return np.delete(cut[..., :3], axis, axis=2), cut[..., 3]
-
-
-def _draw_sections(row: Any, field: FieldSolution, label: str, names: tuple[str, ...]) -> None:
-    """The three planes through the middle of the bounding box, on one colour scale."""
-    scale, drawn = _scale(field.values), []
-    middle = (field.points.min(axis=0) + field.points.max(axis=0)) / 2
-    for axes, axis in zip(row, (2, 1, 0), strict=True):
-        corners, values = section(field, axis, middle[axis])
-        if len(corners):
-            values = values @ _parts(len(corners)).reshape(-1, 3).T
-            drawn.append(_shade(axes, corners, values, scale))
-        across, up = (name for k, name in enumerate(names) if k != axis)
-        axes.set(
-            xlabel=across, ylabel=up, title=f"{names[axis]} = {middle[axis]:g}", aspect="equal"
-        )
-    if drawn:
-        colour_bar(row[-1], drawn[0], label)
-
-
-def _aspect(field: FieldSolution) -> float:
-    width, height = np.ptp(field.points, axis=0)[:2]
-    return float(height / width)
+def draw_line(axes: Axes, field: FieldSolution, label: str, **style: Any) -> None:
+    axes.plot(*_along_line(field), label=label, **style)
 
 
 @painter(part=FieldSolution, rank=90)
 def paint_fields(result: "Result", sheet: Sheet) -> None:
-    draw_fields(sheet, fields_of(result), axis_names(result))
+    draw_fields(sheet, result)
 
 
 def draw_fields(
     sheet: Sheet,
-    fields: Mapping[str, FieldSolution],
-    names: tuple[str, ...],
+    result: "Result",
     refined: Mapping[str, FieldSolution] | None = None,
     note: str = "",
 ) -> None:
     """All fields of a candidate, with their `refined` versions, which `note` describes."""
-    refined = refined or {}
+    fields, names = fields_of(result), axis_names(result)
     first = next(iter(fields.values()))
     if first.points.shape[1] == 1:
-        axes = sheet.panel()
-        for number, (name, field) in enumerate(fields.items()):
-            draw_line(axes, field, name, color=f"C{number}")
-            if name in refined:
-                draw_line(axes, refined[name], f"{name}, {note}", color=f"C{number}", ls="--")
-        axes.set(xlabel=names[0], ylabel=", ".join(fields))
-        span = _scale(np.array(axes.dataLim.intervaly))
-        axes.update_datalim(np.array([[0, span.vmin], [0, span.vmax]]), updatex=False)
+        _on_line(sheet, result, refined or {}, note)
+        return
+    views = [view for name, field in fields.items() for view in _views(result, name, field)]
+    coarse = len(views)
+    views += [v for name, field in (refined or {}).items() for v in _views(result, name, field)]
+    if first.points.shape[1] == 3:
+        views = views[: _MOST_PANELS // 3]
+        panels = sheet.row(3 * len(views), (3.7, 3.3), columns=3)
+        for number, view in enumerate(views):
+            label = view.label + ", refined" * (number >= coarse)
+            row = panels[3 * number : 3 * number + 3]
+            surfaces.draw_sections(row, view.field, label, names, view.quantity, view.arrows)
+        return
+    views = views[:_MOST_PANELS]
+    height = _PANEL * float(np.clip(surfaces.aspect(first), 0.3, 1.2))
+    panels = sheet.row(len(views), (_PANEL + 1.3, height + 0.6), 2 if len(views) == 4 else 3)
+    for number, (axes, view) in enumerate(zip(panels, views, strict=True)):
+        draw_surface(axes, view.field, view.label, view.quantity)
+        if view.arrows:
+            surfaces.draw_arrows(axes, view.field.points, view.field.values[:, :2])
+        axes.set(xlabel=names[0], ylabel=names[1])
+        if number >= coarse:
+            axes.set_title(note)
+
+
+def _complex_entries(
+    result: "Result", name: str, field: FieldSolution
+) -> Iterator[tuple[str, FieldSolution]]:
+    """Each complex entry of a field, as a field with the two components re and im."""
+    shape, slopes = field.values.shape[1:-1], field.gradients
+    for label, index in zip(entry_names(result, name, shape), np.ndindex(shape), strict=True):
+        rows = (slice(None), *index)
+        gradients = None if slopes is None else slopes[rows]
+        yield label, FieldSolution(field.points, field.values[rows], field.cells, gradients)
+
+
+def _views(result: "Result", name: str, field: FieldSolution) -> Iterator[_View]:
+    shape, dimension = field.values.shape[1:], field.points.shape[1]
+    if isinstance(field, ComplexFieldSolution):
+        for label, entry in _complex_entries(result, name, field):
+            yield _View(entry, f"|{label}|", LENGTH)
+            yield _View(entry, f"phase of {label}", PHASE)
+    elif shape == (dimension,):
+        yield _View(field, f"|{name}|", surfaces.PALE_LENGTH, arrows=True)
+    elif shape == (3,):  # as for a magnetic film: arrows in the plane, and colour across it
+        label = entry_names(result, name, shape)[2]
+        yield _View(field, label, surfaces.third_component(field), arrows=True)
+    else:
+        for label, part in zip(entry_names(result, name, shape), separated(field), strict=True):
+            yield _View(part, label, VALUE)
+
+
+def _curves(result: "Result", name: str, field: FieldSolution) -> Iterator[tuple[Any, ...]]:
+    """The panel, the label, the positions and the values of each curve that shows a field."""
+    if isinstance(field, ComplexFieldSolution):
+        for label, entry in _complex_entries(result, name, field):
+            x, parts = _along_line(entry)
+            modulus = LENGTH.of(parts)
+            phase = np.where(modulus > 1e-3 * modulus.max(), np.unwrap(PHASE.of(parts)), np.nan)
+            yield "values", f"|{label}|", x, modulus
+            yield "phases", f"phase of {label}", x, phase
+        return
+    labels = entry_names(result, name, field.values.shape[1:])
+    for label, part in zip(labels, separated(field), strict=True):
+        yield "values", label, *_along_line(part)
+
+
+def _on_line(
+    sheet: Sheet, result: "Result", refined: Mapping[str, FieldSolution], note: str
+) -> None:
+    fields = fields_of(result)
+    curves = [curve for name, field in fields.items() for curve in _curves(result, name, field)]
+    finer = {c[1]: c[2:] for name, field in refined.items() for c in _curves(result, name, field)}
+    keys = list(dict.fromkeys(curve[0] for curve in curves))
+    panels = sheet.panels([[key] for key in keys], (7, 2.2 + 2 * len(keys)), sharex=True)
+    for key, axes in panels.items():
+        own = [curve[1:] for curve in curves if curve[0] == key]
+        for number, (label, x, values) in enumerate(own):
+            axes.plot(x, values, label=label, color=f"C{number}")
+            if label in finer:
+                axes.plot(*finer[label], "--", label=f"{label}, {note}", color=f"C{number}")
+        labels = [label for label, _, _ in own]
+        axes.set(xlabel=axis_names(result)[0], ylabel=", ".join(labels if len(own) < 4 else fields))
+        if np.isfinite(span := np.array(axes.dataLim.intervaly)).all():
+            low, high = surfaces.value_range(span)
+            axes.update_datalim([(0, low), (0, high)], updatex=False)
         axes.autoscale_view()
         axes.grid(alpha=0.3)
-        if len(fields) > 1 or refined:
+        if 1 < len(axes.lines) <= _MOST_PANELS:
             legend_below(axes)
-        return
-    panels = [*fields.items(), *((f"{name}, refined", field) for name, field in refined.items())]
-    if first.points.shape[1] == 3:
-        every = sheet.row(3 * len(panels), (3.7, 3.3), columns=3)
-        for number, (label, field) in enumerate(panels):
-            _draw_sections(every[3 * number : 3 * number + 3], field, label, names)
-        return
-    height = _PANEL * float(np.clip(_aspect(first), 0.3, 1.2))
-    every = sheet.row(len(panels), (_PANEL + 1.3, height + 0.8), 2 if len(panels) == 4 else 3)
-    for number, (axes, (label, field)) in enumerate(zip(every, panels, strict=True)):
-        draw_surface(axes, field, label)
-        axes.set(xlabel=names[0], ylabel=names[1])
-        if number >= len(fields):
-            axes.set_title(note)

@@ -15,7 +15,6 @@ from minorant.core.files import check_writable, replacing
 from minorant.core.registry import import_all
 from minorant.report import text
 from minorant.report.plots.sheet import STYLE, Sheet
-from minorant.report.text import bounds, rounded_outward
 
 if TYPE_CHECKING:
     from minorant.report.result import Result
@@ -31,11 +30,7 @@ class _Entry:
     paint: Painter
 
     def applies(self, result: "Result") -> bool:
-        records: Any = getattr(result, "_records", None)
-        if records is None and self.details is not None:
-            keys = vars(self.details)["__dataclass_fields__"]
-            records = [self.details.__name__] * all(key in result.details for key in keys)
-        if self.details is not None and self.details.__name__ not in records:
+        if self.details is not None and self.details.__name__ not in result._records:
             return False
         parts = (result.solution[name] for name in result.solution)
         return any(isinstance(part, self.part or object) for part in parts)
@@ -101,7 +96,7 @@ def draw(
             min(entries, key=lambda entry: entry.rank).paint(result, sheet)
         else:
             _paint_nothing(result, sheet)
-        sheet.entitle(title, getattr(text, "headline", _headline)(result))
+        sheet.entitle(title, text.headline(result))
     if path is not None:
         write(sheet.figure, Path(path))
     return sheet.figure
@@ -114,12 +109,3 @@ def _paint_nothing(result: "Result", sheet: Sheet) -> None:
     )
     axes.text(0.5, 0.5, note, ha="center", transform=axes.transAxes)
     axes.set_axis_off()
-
-
-def _headline(result: "Result") -> str:
-    parts = [] if result.value is None else [f"value {result.value:.9g}"]
-    for label, bound, scope in bounds(result):
-        name = "discrete bound" if scope == "discretized" else label
-        name = "unchecked estimate" if result.rigor == "estimate" else name
-        parts.append(f"{name} {rounded_outward(bound, result.sense, 9)}")
-    return f"{result.status}: {', '.join(parts)}".rstrip(": ")

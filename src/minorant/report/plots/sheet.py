@@ -9,7 +9,6 @@ import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.cm import ScalarMappable
 from matplotlib.figure import Figure
-from matplotlib.ticker import MaxNLocator
 from matplotlib.transforms import ScaledTranslation
 
 from minorant.core.errors import InputError, brief
@@ -70,6 +69,7 @@ class Sheet:
         first. The panels named in `spatial` are three-dimensional.
         """
         self._own.set_size_inches(size)
+        self._own.set_layout_engine("constrained", wspace=0.06, hspace=0.04)
         solid: Any = {name: {"projection": "3d"} for name in spatial}
         mosaic: Any = [list(row) for row in rows]
         axes = self._own.subplot_mosaic(mosaic, per_subplot_kw=solid, **options)
@@ -105,15 +105,18 @@ class Sheet:
 
 def colour_bar(axes: Axes, colours: ScalarMappable, label: str, **options: Any) -> Any:
     """A colour bar of the height of `axes`, which works on a user's axes too."""
-    options.setdefault("ticks", MaxNLocator(6))
     beside = axes.inset_axes((1.03, 0, 0.04, 1))
     return axes.figure.colorbar(colours, cax=beside, label=label, **options)
 
 
-def legend_below(axes: Axes, *others: Axes) -> None:
-    """One legend for `axes` and its twins, under the axis label, where it hides no data."""
-    found = (each.get_legend_handles_labels() for each in (axes, *others))
-    entries = [entry for handles, labels in found for entry in zip(handles, labels, strict=True)]
+def legend_below(axes: Axes, *others: Axes, entries: list[tuple[Any, str]] | None = None) -> None:
+    """One legend for `axes` and its twins, under the axis label, where it hides no data.
+
+    `entries` are pairs of an artist and a label, in place of those that the axes hold.
+    """
+    if entries is None:
+        found = (each.get_legend_handles_labels() for each in (axes, *others))
+        entries = [pair for handles, labels in found for pair in zip(handles, labels, strict=True)]
     if entries:
         drop = ScaledTranslation(0, -0.45, axes.figure.dpi_scale_trans)
         axes.legend(

@@ -1,23 +1,23 @@
 """A sweep as curves over one parameter, or as a map over two."""
 
+from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import matplotlib
 import numpy as np
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
 
 from minorant.core.errors import InputError
-from minorant.report.plots.figure import STYLE, write
+from minorant.report.plots.figure import write
+from minorant.report.plots.sheet import Picture, Sheet, colour_bar, legend_below
 from minorant.report.tables import one_line
-
-if TYPE_CHECKING:
-    from minorant.study.sweep.table import Sweep
+from minorant.study.sweep.rows import Rows
 
 # Light enough for black marks to show, and distinct under colour blindness (Paul Tol's scheme).
 _COLOURS = ("#77AADD", "#EE8866", "#EEDD88", "#44BB99", "#FFAABB", "#99DDFF", "#BBCC33", "#AAAA00")
+_MOST_PANELS = 6
 _UNPROVED = "not shown optimal"
 
 
@@ -26,42 +26,66 @@ def require_drawable(counts: list[int]) -> None:
         raise InputError("a plot can show one or two parameters", "Vary fewer, or draw the table.")
 
 
-def draw(sweep: "Sweep", show: str | None, path: Path | None) -> Figure:
+def draw(
+    sweep: Rows,
+    show: str | None,
+    path: Path | None,
+    *,
+    recorded: Sequence[str] = (),
+    ax: Any = None,
+    title: str | None = None,
+) -> Figure:
+    """The column `show`, or else the `recorded` ones and, over one parameter, the value."""
     require_drawable([len(values) for values in sweep.axes.values()])
     varied = [name for name, values in sweep.axes.items() if len(values) > 1] or [*sweep.axes][:1]
     ticks = [sweep.axes[name] for name in varied]
-    order = np.ix_(*map(np.argsort, ticks))
+    order, positions = np.ix_(*map(np.argsort, ticks)), [np.sort(values) for values in ticks]
 
     def arranged(name: str) -> np.ndarray:
         """By increasing parameters, with a last axis for the entries of a list."""
         return sweep.array(name).reshape(*map(len, ticks), -1)[order]
 
-    show = show or (_telling(sweep) if len(varied) == 2 else "value")
-    data, doubtful = arranged(show), arranged("status")[..., 0] != "optimal"
-    name, places = show.removeprefix("details."), [np.sort(values) for values in ticks]
-    labels = [name] if data.shape[-1] == 1 else [f"{name}[{k}]" for k in range(data.shape[-1])]
-    with matplotlib.rc_context(STYLE):
-        figure = Figure(layout="constrained")
+    def layers(column: str) -> dict[str, np.ndarray]:
+        name, data = column.removeprefix("details."), np.moveaxis(arranged(column), -1, 0)
+        return {f"{name}[{k}]" if len(data) > 1 else name: layer for k, layer in enumerate(data)}
+
+    shown = [show] if show else list(recorded[:_MOST_PANELS])
+    open_gaps = arranged("status")[..., 0] != "optimal"
+    sheet = Sheet(ax)
+    with sheet.style():
         if len(varied) == 2:
-            marks = _maps(figure, varied, places, data, labels, doubtful)
+            maps = {k: v for name in shown or [_telling(sweep)] for k, v in layers(name).items()}
+            panels = sheet.row(len(maps), (6.5, 5.2) if len(maps) == 1 else (4.6, 3.8), columns=3)
+            for axes, (label, layer) in zip(panels, maps.items(), strict=True):
+                axes.set(xlabel=varied[0], ylabel=varied[1], title=label)
+                _legend(axes, _map(axes, positions, layer.T, open_gaps))
         else:
-            figure.set_size_inches(8, 4.5)
-            axes = figure.subplots()
-            axes.set(xlabel=varied[0], ylabel=name)
-            marks = _curves(axes, places[0], data, labels, doubtful)
-            if show == "value":
-                marks += _bounds(axes, places[0], arranged)
-        # Labels are passed by name, since Matplotlib would drop one that starts with "_".
-        names = [mark.get_label() for mark in marks]
-        if names and names != [name]:
-            columns = len(names) if len(names) <= 5 else 3
-            figure.legend(marks, names, loc="outside lower center", ncols=columns, frameon=False)
+            shown += [] if show else ["value"]
+            height = 4.6 if len(shown) == 1 else 2.9
+            panels = sheet.row(len(shown), (7, height), columns=1)
+            for axes, name in zip(panels, shown, strict=True):
+                axes.set(xlabel=varied[0], ylabel=name.removeprefix("details."))
+                marks = _curves(axes, positions[0], layers(name), open_gaps)
+                if name == "value":
+                    marks += _bounds(axes, positions[0], arranged, "enclosure[0]" in sweep.columns)
+                _legend(axes, marks if len(marks) > 1 else [])
+        sheet.entitle(title)
     if path is not None:
-        write(figure, path)
-    return figure
+        write(sheet.figure, path)
+    return sheet.figure
 
 
-def _telling(sweep: "Sweep") -> str:
+def _legend(axes: Any, marks: list) -> None:
+    # Labels are passed by name, since Matplotlib would drop one that starts with "_".
+    names = [mark.get_label() for mark in marks]
+    if marks and isinstance(axes.figure, Picture) and len(axes.figure.axes) == 1:
+        columns = len(names) if len(names) <= 4 else 3
+        axes.figure.legend(marks, names, loc="outside lower center", ncols=columns, frameon=False)
+    else:
+        legend_below(axes, entries=list(zip(marks, names, strict=True)))
+
+
+def _telling(sweep: Rows) -> str:
     """The first detail that sorts the points into a few named classes, or else the value."""
     for key in (key for key in sweep.columns if key.startswith("details.")):
         classes = {row[key] for row in sweep} - {None}
@@ -71,14 +95,14 @@ def _telling(sweep: "Sweep") -> str:
 
 
 def _coded(data: np.ndarray) -> tuple[np.ndarray, list[str]]:
-    """Words as their places in a sorted list, with NaN for an absent one."""
+    """Words as their positions in a sorted list, with NaN for an absent one."""
     words = sorted({str(cell) for cell in data.flat if cell is not None})
     codes = [np.nan if cell is None else words.index(str(cell)) for cell in data.flat]
     return np.reshape(codes, data.shape), [one_line(word)[:40] for word in words]
 
 
-def _curves(axes: Any, x: np.ndarray, data: np.ndarray, labels: list[str], doubtful: Any) -> list:
-    style = ".-"
+def _curves(axes: Any, x: np.ndarray, layers: dict[str, np.ndarray], open_gaps: Any) -> list:
+    labels, data, style = list(layers), np.column_stack(list(layers.values())), ".-"
     if data.dtype == object:
         (data, words), style = _coded(data), "."
         axes.set_yticks(range(len(words)), words)
@@ -87,13 +111,13 @@ def _curves(axes: Any, x: np.ndarray, data: np.ndarray, labels: list[str], doubt
         axes.plot(x, y, style, ms=size, lw=1, label=label)[0]
         for y, label in zip(data.T, labels, strict=True)
     ]
-    if doubtful.any():
-        foot, along = np.full(doubtful.sum(), 0.02), axes.get_xaxis_transform()
-        marks += axes.plot(x[doubtful], foot, "kx", ms=4, transform=along, label=_UNPROVED)
+    if open_gaps.any():
+        foot, along = np.full(open_gaps.sum(), 0.02), axes.get_xaxis_transform()
+        marks += axes.plot(x[open_gaps], foot, "kx", ms=4, transform=along, label=_UNPROVED)
     return marks
 
 
-def _bounds(axes: Any, x: np.ndarray, arranged: Any) -> list:
+def _bounds(axes: Any, x: np.ndarray, arranged: Any, enclosed: bool) -> list:
     bound, estimated = arranged("bound"), arranged("rigor") == "estimate"
     finite = set(arranged("discretize").flat) <= {"exact", None}
     curves = {
@@ -101,38 +125,29 @@ def _bounds(axes: Any, x: np.ndarray, arranged: Any) -> list:
         "unchecked estimate": np.where(estimated, bound, np.nan),
         "continuum bound": arranged("continuum_bound"),
     }
-    return [
+    marks = [
         axes.plot(x, y, "_--", lw=1, label=label)[0]
         for label, y in curves.items()
         if np.isfinite(y).any()
     ]
+    # Bars and no band, since nothing is known between the points of the sweep.
+    if enclosed and not finite and np.isfinite(ends := arranged("enclosure")).any():
+        marks.append(axes.vlines(x, *ends.T, color="0.7", lw=5, zorder=1, label="enclosure"))
+    return marks
 
 
-def _maps(
-    figure: Figure,
-    names: list[str],
-    places: list[np.ndarray],
-    data: np.ndarray,
-    labels: list[str],
-    doubtful: np.ndarray,
-) -> list:
-    columns = min(len(labels), 4)
-    rows = -(-len(labels) // columns)
-    figure.set_size_inches((6.5, 5.5) if len(labels) == 1 else (4 * columns, 3.4 * rows))
-    marks, dots = [], []
-    for number, label in enumerate(labels):
-        axes, layer = figure.add_subplot(rows, columns, number + 1), data[..., number].T
-        axes.set(xlabel=names[0], ylabel=names[1], title=label)
-        if layer.dtype == object:
-            codes, words = _coded(layer)
-            colours = [_COLOURS[k % len(_COLOURS)] for k in range(len(words))]
-            limits: Any = {"vmin": -0.5, "vmax": len(words) - 0.5}
-            axes.pcolormesh(*places, codes, cmap=ListedColormap(colours), **limits)
-            marks = [Patch(color=c, label=word) for c, word in zip(colours, words, strict=True)]
-        else:
-            figure.colorbar(axes.pcolormesh(*places, layer))
-        if doubtful.any():
-            across, up = np.nonzero(doubtful)
-            style: Any = {"ms": 4, "mec": "w", "mew": 0.4, "label": _UNPROVED}
-            dots = axes.plot(places[0][across], places[1][up], "ko", **style)
-    return marks + dots
+def _map(axes: Any, positions: list[np.ndarray], layer: np.ndarray, open_gaps: np.ndarray) -> list:
+    marks = []
+    if layer.dtype == object:
+        codes, words = _coded(layer)
+        colours = [_COLOURS[k % len(_COLOURS)] for k in range(len(words))]
+        limits: Any = {"vmin": -0.5, "vmax": len(words) - 0.5}
+        axes.pcolormesh(*positions, codes, cmap=ListedColormap(colours), **limits)
+        marks = [Patch(color=c, label=word) for c, word in zip(colours, words, strict=True)]
+    else:
+        colour_bar(axes, axes.pcolormesh(*positions, layer), "")
+    if open_gaps.any():
+        across, up = np.nonzero(open_gaps)
+        style: Any = {"ms": 4, "mec": "w", "mew": 0.4, "label": _UNPROVED}
+        marks += axes.plot(positions[0][across], positions[1][up], "ko", **style)
+    return marks
