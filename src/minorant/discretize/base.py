@@ -93,6 +93,9 @@ class Discretized(ABC):
         """The point nearest to given unknowns: numbers, expressions or parts of a solution."""
         raise InputError(f"{self.method.name} takes no start", "Leave it out.")
 
+    def require_convergent(self) -> None:  # noqa: B027
+        """Raise `NotApplicable` if its optimum would mislead. A stored result still verifies."""
+
     def minimizers(self, settings: Settings) -> list[Floats] | None:
         """Local minimizers, the best first, if it has a better search than the general one."""
         return None

@@ -105,22 +105,31 @@ class Clock:
 
 
 def attempt(
-    route: Route, recovery: Recovery, settings: Settings, starts: Sequence[Floats], clock: Clock
+    route: Route,
+    recovery: Recovery,
+    settings: Settings,
+    starts: Sequence[Floats],
+    clock: Clock,
+    share: float = 1.0,
 ) -> Attempt:
-    """Solve, check and recover. `starts` are points of the base form."""
+    """Solve within a share of the time, check and recover. `starts` are points of the base form."""
     relaxed = route.relaxed
     require_solver(relaxed, settings.solver)
     progress.report(f"solving {relaxed.method}")
-    with clock.stage("solve"):
-        outcome = relaxed.solve(settings)
-        bound = checked(route, relaxed, outcome)
     tolerance = settings.absolute_gap
-    if tolerance is None:
-        tolerance = absolute_gap(route.discretized, route.base, relaxed.scale)
+    with clock.stage("solve"):
+        if tolerance is None:
+            tolerance = absolute_gap(route.discretized, route.base, relaxed.scale)
+        outcome = relaxed.solve_from(settings.share(share), _on_form(route, starts), tolerance)
+        bound = checked(route, relaxed, outcome)
     done = Attempt(route, recovery, outcome, bound, Found(Candidate(None)), settings, tolerance)
     if bound.value == math.inf and bound.rigor != "estimate":
         return done
     return recovered(done, starts, clock, final=False)
+
+
+def _on_form(path: Path, starts: Sequence[Floats]) -> tuple[Floats, ...]:
+    return tuple(own for start in starts if (own := path.points(start)[-1]) is not None)
 
 
 def checked(path: Path, relaxed: Relaxed, outcome: Outcome) -> Bound:
@@ -137,7 +146,6 @@ def checked(path: Path, relaxed: Relaxed, outcome: Outcome) -> Bound:
 def recovered(done: Attempt, starts: Sequence[Floats], clock: Clock, *, final: bool) -> Attempt:
     """The attempt with what its recovery rule finds. A failure here must not lose the bound."""
     route, recovery = done.route, done.recovery
-    own = (route.points(start)[-1] for start in starts)
     solved = Solved(
         route.discretized,
         route.form,
@@ -146,7 +154,7 @@ def recovered(done: Attempt, starts: Sequence[Floats], clock: Clock, *, final: b
         None if done.infeasible else done.bound.value,
         done.settings,
         tolerance=done.tolerance,
-        starts=tuple(start for start in own if start is not None),
+        starts=_on_form(route, starts),
         final=final or not recovery.has_long_search,
         back=route.back,
     )
@@ -171,12 +179,14 @@ def _judged(done: Attempt, candidate: Candidate) -> Found:
     point: Floats | None = route.back(candidate.point)
     if route.base is not route.form and hasattr(route.base, "equalities") and point is not None:
         # A reduction may leave the point a little off, and so may an expansion's rounding.
+        deadline = done.settings.deadline
         inexact = any(step.relation is Relation.RELAXATION for step in route.steps)
         limited = next((step.form for step in route.restrictions), route.base)
         if inexact and done.recovery.rank is not None:
-            point = descend(limited, point, deadline=done.settings.deadline)
+            point = descend(limited, point, deadline=deadline)
         elif not route.base.feasible(point) and done.recovery.follows_reductions:
-            point = project(limited, point)
+            near = project(limited, point)
+            point = descend(limited, point, deadline=deadline) if near is None else near
     found = evaluated(route, point)
     if found.value is None:
         return Found(Candidate(None, reason=f"The point that {name} found is not feasible."))

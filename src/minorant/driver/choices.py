@@ -10,7 +10,7 @@ from typing import Any
 from minorant.core.errors import InputError, NotApplicable, TooLarge
 from minorant.core.registry import Stage, registered
 from minorant.core.settings import Settings
-from minorant.discretize.base import Discretization
+from minorant.discretize.base import Discretization, Discretized
 from minorant.driver.route import Path, PathFinder, Plan, Route
 from minorant.driver.search import starting_points
 from minorant.forms.structured import StructuredProblem
@@ -61,7 +61,7 @@ def choose(
     finders = []
     for method in [plan.discretize] if plan.discretize else _defaults("discretize"):
         try:
-            discretized = method.discretize(problem)
+            discretized = _discretized(method, problem)
         except NotApplicable as error:
             refusals.append((method, error))
             continue
@@ -85,6 +85,12 @@ def choose(
     raise refusal
 
 
+def _discretized(method: Discretization, problem: Declaration) -> Discretized:
+    discretized = method.discretize(problem)
+    discretized.require_convergent()
+    return discretized
+
+
 def _refusal(
     problem: Declaration, refusals: list[tuple[Any, InputError]], finders: list[PathFinder]
 ) -> InputError:
@@ -98,7 +104,7 @@ def _refusal(
             refusal.cause = _causes(refusals, _relevance(method, refusal))
             applying = _names("relax", lambda other: other.relax(finders[0].path(other.form).form))
         else:
-            applying = _names("discretize", lambda other: other.discretize(problem))
+            applying = _names("discretize", lambda other: _discretized(other, problem))
         refusal.remedy = _with_alternatives(refusal.remedy, method.stage, applying)
     refusal.about = method if refusal.about is None else refusal.about
     return refusal

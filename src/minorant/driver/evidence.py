@@ -34,7 +34,7 @@ def _labels(discretized: Discretized) -> dict[str, Any] | None:
     """What each free degree of freedom of a mesh is. Other unknowns come in a natural order."""
     if not isinstance(discretized, ElementProblem):
         return None
-    rows, dofs = np.nonzero(discretized.places >= 0)
+    rows, dofs = np.nonzero(discretized.dof_unknowns >= 0)
     space = discretized.space
     return {
         "field": rows,

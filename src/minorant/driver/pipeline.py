@@ -135,6 +135,8 @@ class _Rounds:
         self.plan, self.finder, self.route = plan, choice.finder, choice.route
         self.recovery, self.settings, self.starts, self.clock = recovery, settings, starts, clock
         self.rescuers = [] if plan.relax else registered("relax")
+        #: A route whose stronger relaxation waits while another has its turn.
+        self.postponed: Route | None = None
         #: The bound of each round, on the form's objective.
         self.bounds: list[float | None] = []
 
@@ -156,24 +158,32 @@ class _Rounds:
 
     def _starts(self, best: Attempt | None) -> list[Floats]:
         known = [] if best is None or best.found.point is None else [best.found.point]
-        return [*known, *self.starts, *(p for s in self.route.restrictions for p in s.starts)]
+        return [*known, *self.starts, *(p for s in self.route.steps for p in s.starts)]
 
     def _attempt(self, best: Attempt | None) -> Attempt:
-        latest = attempt(self.route, self.recovery, self.settings, self._starts(best), self.clock)
+        recovery = choose_recovery(self.route, self.plan.recover) if best else self.recovery
+        starts, share = self._starts(best), 0.7 if self.postponed else 0.9
+        latest = attempt(self.route, recovery, self.settings, starts, self.clock, share)
         self.bounds.append(latest.bound.value)
         return latest if best is None else latest.improving(best)
 
     def _following(self, best: Attempt) -> Route | None:
         if best.settled and not best.obstacle and best.bound.rigor != "estimate":
             return None
-        if reduced := self._reduced_again(best):
+        if not self.postponed and (reduced := self._reduced_again(best)):
             return reduced
-        if best.obstacle or best.settled:
+        if best.obstacle:
             return None
+        if best.settled:  # by an estimate, which another relaxation may be able to check
+            return self._rescued()
+        route, self.postponed = self.postponed or self.route, None
+        if route.relaxed.stronger_is_costly and (rescue := self._rescued()):
+            self.postponed = route
+            return rescue
         # With no bound from two relaxations, the problem is most likely unbounded.
         hopeless = best.bound.value is None and len(self.bounds) > 1
-        if not hopeless and (stronger := self.route.relaxed.stronger(self.settings)):
-            return Route.ending(self.route, stronger)
+        if not hopeless and (stronger := route.relaxed.stronger(self.settings)):
+            return Route.ending(route, stronger)
         return self._rescued()
 
     def _reduced_again(self, best: Attempt) -> Route | None:
@@ -205,7 +215,7 @@ class _Rounds:
                 path = self.finder.path(kind.form)
                 if kind().rescues(path.form):
                     route = Route.ending(path, kind().relax(path.form))
-                    self.recovery = choose_recovery(route, self.plan.recover)
+                    choose_recovery(route, self.plan.recover)
                     return route
             except (NotApplicable, TooLarge):
                 continue

@@ -46,7 +46,7 @@ def absolute_gap(discretized: Discretized, form: Form, scale: float) -> float:
     fields = [part for part in solution.values() if isinstance(part, FieldSolution)]
     try:
         weakest = _Sizes(problem.objective, fields[0].points if fields else None).weakest()
-    except (InputError, OverflowError, ZeroDivisionError):
+    except (InputError, ArithmeticError):
         weakest = 0.0
     return SHARE * (weakest if 0 < weakest < math.inf else min(scale, 1.0))
 
@@ -126,7 +126,8 @@ class _Sizes:
         if own := _name(node):
             slope = self._length ** -getattr(node, "order", 0)
             return {1: slope} if own == name else {0: slope * self._sizes.get(own, 1.0)}
-        parts = [self._powers(part, name) for part in node.args if isinstance(part, sympy.Expr)]
+        operands = node.args if node.is_Add or node.is_Mul else filter(self._unknowns, node.args)
+        parts = [self._powers(part, name) for part in operands if isinstance(part, sympy.Expr)]
         if isinstance(node, sympy.Piecewise):
             parts = [self._powers(case.expr, name) for case in node.args]
         if node.is_Mul:

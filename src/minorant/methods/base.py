@@ -87,6 +87,12 @@ class Relaxed(ABC):
     @abstractmethod
     def solve(self, settings: Settings) -> Outcome: ...
 
+    def solve_from(
+        self, settings: Settings, starts: tuple[Floats, ...], tolerance: float
+    ) -> Outcome:
+        """`solve`, for one that can use good points, the best first, and the absolute gap."""
+        return self.solve(settings)
+
     @abstractmethod
     def check(self, certificate: Any) -> Bound:
         """The bound that any arrays of the right shapes prove, with every residual paid for."""
@@ -112,6 +118,11 @@ class Relaxed(ABC):
     def examine(self, outcome: Outcome, point: Floats | None) -> Findings:
         """Details and warnings, given the candidate."""
         return Findings()
+
+    @property
+    def stronger_is_costly(self) -> bool:
+        """Whether a relaxation that `rescues` the form should be tried before `stronger`."""
+        return False
 
     def advice(self) -> str:
         """One next step that applies if it leaves a gap."""

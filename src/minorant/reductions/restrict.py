@@ -14,20 +14,20 @@ from typing import Any
 
 import numpy as np
 
-from minorant.core.arrays import Floats
+from minorant.core.arrays import Booleans, Floats
 from minorant.core.errors import NotApplicable
 from minorant.core.findings import Findings
 from minorant.core.registry import register
 from minorant.core.stored_arrays import numbers
 from minorant.discretize.base import Discretization
 from minorant.forms.box import enclose
-from minorant.forms.form import Relation, converted
+from minorant.forms.form import Relation
 from minorant.forms.polynomial import PolynomialForm
 from minorant.forms.structured import StructuredProblem
 from minorant.numerics.local.explore import Exploration, explore
-from minorant.proof import balls
-from minorant.proof.polynomials import Exact, ExactProblem, limits
+from minorant.proof.polynomials import ExactProblem
 from minorant.reductions.base import Context, Reduced, Reduction
+from minorant.reductions.nonpolynomial.problem import boxed, rough_form
 
 _WIDENINGS = 4
 _TINY = 1 / 64  # a solution below this size gets a limit of its own size, and not 1
@@ -36,10 +36,10 @@ _SHARE_OF_TIME = 0.2
 
 @dataclass(frozen=True)
 class LimitDetails:
-    """`limits` has one for each kind of degree of freedom, and `limit` is the largest."""
+    """`limits` has both ends for each kind of degree of freedom. `limit` is the largest in size."""
 
     limit: float
-    limits: tuple[float, ...]
+    limits: list[list[float]]
     limit_chosen: bool
     limit_touched: bool
 
@@ -63,60 +63,64 @@ class Restrict(Reduction):
         if (box := _implied_box(form)) is not None:
             # The relaxation cannot see a box that only an integral implies.
             sizes = _by_kind(form, np.maximum(*np.abs(box)))
-            return Restricted(self, form, _power_above(np.where(sizes > 0, sizes, 1)), implied=True)
-        deadline = context.settings.share(_SHARE_OF_TIME).deadline
-        seen = explore(form, context.starts, deadline=deadline)
+            return Restricted(self, form, _symmetric(np.where(sizes > 0, sizes, 1)), implied=True)
+        seen = explore(
+            form, context.starts, deadline=context.settings.share(_SHARE_OF_TIME).deadline
+        )
         return Restricted(self, form, _around(form, seen), seen)
 
     def replay(self, form: StructuredProblem, record: Mapping[str, Any]) -> Reduced:
-        sizes = numbers(record["limits"], len(np.unique(_kinds(form))))
-        if not (sizes > 0).all():
-            raise ValueError("a limit is not positive")
-        return Restricted(self, form, sizes)
+        ends = numbers(record["limits"], len(np.unique(_kinds(form))), 2)
+        if not (ends[:, 0] < ends[:, 1]).all():
+            raise ValueError("a lower limit is not below its upper limit")
+        return Restricted(self, form, ends)
 
 
 class Restricted(Reduced):
-    """`sizes` has the limit of each kind. If the constraints imply them, nothing is cut off."""
+    """`ends` is (kinds, 2). If the constraints are known to imply them, nothing is cut off."""
 
     def __init__(
         self,
         method: Reduction,
         source: StructuredProblem,
-        sizes: Floats,
+        ends: Floats,
         seen: Exploration | None = None,
         widenings: int = 0,
         implied: bool = False,
     ) -> None:
-        self.sizes, self.widenings, self.implied = sizes, widenings, implied
-        self.seen = seen or Exploration([], False)
-        self.ends = np.full(source.size, np.inf)
-        self.ends[: source.limitable] = sizes[_kinds(source)]
-        form = dataclasses.replace(source.within(-self.ends, self.ends), limitable=0)
+        self.ends, self.widenings, self.implied = ends, widenings, implied
+        self.largest, self.seen = float(np.abs(ends).max()), seen or Exploration([], False)
+        self.lower, self.upper = np.full(source.size, -np.inf), np.full(source.size, np.inf)
+        self.lower[: source.limitable], self.upper[: source.limitable] = ends[_kinds(source)].T
+        form = dataclasses.replace(source.within(self.lower, self.upper), limitable=0)
         super().__init__(method, source, form, Relation.RESTRICTION)
         self.starts = tuple(self.seen.minimizers[:1])
 
-    def _touched(self, point: Floats | None) -> Any:
-        """For each kind, whether the point reaches its limit."""
+    def _touched(self, point: Floats | None) -> Booleans:
+        """For each kind, whether the point reaches a limit."""
         if point is None or self.implied:
-            return np.zeros(len(self.sizes), dtype=bool)
-        return _by_kind(self.source, np.abs(point)) >= (1 - 1e-6) * self.sizes
+            return np.zeros(len(self.ends), dtype=bool)
+        inside = np.minimum(point - self.lower, self.upper - point) / (self.upper - self.lower)
+        return _by_kind(self.source, inside <= 1e-6) > 0
 
     def widened(self, context: Context) -> "Restricted":
         touched = self._touched(context.point)
         if context.point is None and context.bound == math.inf:
             if self.widenings >= 2 or self.implied:
                 raise NotApplicable("only the problem without limits can be called infeasible")
-            sizes = 64 * self.sizes
+            factors = np.full(len(touched), 64)
         elif touched.any() and self.widenings < _WIDENINGS and not self.seen.runs_away:
-            sizes = np.where(touched, 4, 1) * self.sizes
+            factors = np.where(touched, 4, 1)
         else:
             return self
-        return Restricted(self.method, self.source, sizes, self.seen, self.widenings + 1)
+        middle = self.ends.mean(axis=1, keepdims=True)
+        ends = middle + factors[:, None] * (self.ends - middle)
+        return Restricted(self.method, self.source, ends, self.seen, self.widenings + 1)
 
     def obstacle(self, point: Floats | None, infeasible: bool) -> str:
         if infeasible and point is None:
             return (
-                f"No point is feasible within the chosen limit {self.sizes.max():g}, but one may "
+                f"No point is feasible within the chosen limit {self.largest:g}, but one may "
                 "lie beyond it. Give a larger bound = ... to the discretization."
             )
         if not (self.seen.runs_away or self._touched(point).any()):
@@ -131,36 +135,39 @@ class Restricted(Reduced):
 
     def explain(self, point: Floats, gap: float) -> str:
         reach = _by_kind(self.source, np.abs(point))
-        if self.implied or not (reach.max() > 0 and 16 * reach.max() < self.sizes.max()):
+        if self.implied or not (reach.max() > 0 and 16 * reach.max() < self.largest):
             return ""
         return (
-            f"The limit {self.sizes.max():g} is far wider than the candidate, which weakens the "
+            f"The limit {self.largest:g} is far wider than the candidate, which weakens the "
             f"relaxation. Give the discretization bound = {2 * reach.max():.2g}."
         )
 
+    @property
+    def _uniform(self) -> bool:
+        return bool((self.ends == [-self.largest, self.largest]).all())
+
     def as_option(self, method: Discretization) -> Discretization:
-        if np.ptp(self.sizes) or "bound" not in method.options():
+        if not self._uniform or "bound" not in method.options():
             return method
-        return dataclasses.replace(method, bound=float(self.sizes[0]))  # type: ignore[call-arg]
+        return dataclasses.replace(method, bound=self.largest)  # type: ignore[call-arg]
 
     def record(self) -> dict[str, Any]:
-        return {"limits": self.sizes}
+        return {"limits": self.ends}
 
     def prove(self, exact: ExactProblem) -> ExactProblem:
-        free = np.arange(self.source.limitable)
-        ends = balls.rationals(self.ends[free])
-        rows = Exact.stack([exact.constraints[1], *(limits(free, s, -s * ends) for s in (1, -1))])
-        return dataclasses.replace(exact, constraints={**exact.constraints, 1: rows})
+        return boxed(exact, self.lower, self.upper)
 
     def describe(self) -> str:
-        if not np.ptp(self.sizes):
-            return f"each degree of freedom is limited to {self.sizes[0]:g} in size"
-        sizes = ", ".join(f"{size:g}" for size in self.sizes)
-        return f"the degrees of freedom are limited in size to {sizes}, kind by kind"
+        if self._uniform:
+            return f"each degree of freedom is limited to {self.largest:g} in size"
+        ends = ", ".join(f"[{low:g}, {high:g}]" for low, high in self.ends)
+        return f"the degrees of freedom are limited to {ends}" + ", kind by kind" * (
+            len(self.ends) > 1
+        )
 
     def examine(self, point: Floats | None) -> Findings:
-        sizes, touched = self.sizes.tolist(), bool(self._touched(point).any())
-        return Findings((LimitDetails(max(sizes), tuple(sizes), True, touched),))
+        touched = bool(self._touched(point).any())
+        return Findings((LimitDetails(self.largest, self.ends.tolist(), True, touched),))
 
 
 def _kinds(form: StructuredProblem) -> Any:
@@ -169,39 +176,65 @@ def _kinds(form: StructuredProblem) -> Any:
     return np.unique(kinds[: form.limitable], return_inverse=True)[1]
 
 
-def _by_kind(form: StructuredProblem, sizes: Floats) -> Floats:
+def _by_kind(form: StructuredProblem, sizes: Floats, least: float = 0.0) -> Floats:
+    """The largest among those of each kind."""
     kinds = _kinds(form)
-    largest = np.zeros(kinds.max(initial=0) + 1)
+    largest = np.full(kinds.max(initial=0) + 1, least)
     np.maximum.at(largest, kinds, sizes[: form.limitable])
     return largest
 
 
 def _implied_box(form: StructuredProblem) -> tuple[Floats, Floats] | None:
-    """A box that the constraints imply. Raises `NotApplicable` if they contradict one another."""
-    if not form.constrained:
-        return None
+    """A box that the constraints imply. Raises `NotApplicable` if no limit is called for."""
     try:
-        polynomial = converted(form, PolynomialForm)
+        polynomial = rough_form(form) if form.constrained else None
     except NotApplicable:
+        return None
+    if polynomial is None:
         return None
     lower, upper = enclose(polynomial)
     if (lower > upper).any() or polynomial.has_false_constant():
         raise NotApplicable("no point is feasible")
-    return (lower, upper) if np.isfinite(upper - lower)[: form.limitable].all() else None
+    if not np.isfinite(upper - lower)[: form.limitable].all():
+        return None
+    if form.polynomial and _local(polynomial):
+        raise NotApplicable("the constraints give limits that the relaxation sees")
+    return lower, upper
+
+
+def _local(form: PolynomialForm) -> bool:
+    """Whether each constraint lies within one element, as a pointwise one does."""
+    widest = max(part.support().sum(axis=1).max(initial=0) for part in list(form.polynomials())[1:])
+    return form.elements is not None and len(form.elements) > 1 and widest <= form.elements.shape[1]
 
 
 def _around(form: StructuredProblem, seen: Exploration) -> Floats:
-    """Powers of two with a margin around the best minimizers, and around any declared limit."""
+    """Limits with a margin around the best minimizers, and around any that is declared."""
     values = np.array([form.value(point) for point in seen.minimizers])
     near = values <= values[:1] + 0.05 * np.abs(values[:1])
-    sizes = [np.maximum(form.lower, -form.upper).clip(0)]
-    sizes += [np.abs(point) for point, good in zip(seen.minimizers, near, strict=True) if good]
-    reach = _by_kind(form, np.max(sizes, axis=0))
-    small = 1e-25 < reach.max() < _TINY and len(values) and _beats_zero(form, seen.minimizers[0])
+    best = [point for point, good in zip(seen.minimizers, near, strict=True) if good]
+    points = np.array([np.clip(0, form.lower, form.upper), *best])
+    reach = _by_kind(form, np.abs(points).max(axis=0))
+    small = 1e-25 < reach.max() < _TINY and len(values) and _beats_zero(form, best[0])
     # A kind that vanishes at the minimizer has no scale of its own, and borrows the largest.
-    floor = 2 * reach.max() if small else 0.5
     own = (reach > 1e-4 * reach.max()) & (small or reach.max() >= _TINY)
-    return _power_above(1.5 * np.where(own & (reach < _TINY), 2 * reach, np.maximum(reach, floor)))
+    floor = 2 * reach.max() if small else 0.5
+    sizes = np.where(own & (reach < _TINY), 2 * reach, np.maximum(reach, floor))
+    if form.polynomial or not best:
+        return _symmetric(1.5 * sizes)
+    # The degree of a minorant grows with the range, so here the limits follow the minimizers.
+    # A periodic function has as good a one in every period, and the nearest to zero stands for all.
+    values = values[: len(best)]
+    ties = np.array(best)[values <= values[0] + 1e-3 * abs(values[0]) + 1e-6 * np.ptp(values)]
+    sizes_of_ties = np.abs(ties).max(axis=1)
+    points = ties[sizes_of_ties <= 1.5 * sizes_of_ties.min()]
+    high, low = (sign * _by_kind(form, (sign * points).max(axis=0), -np.inf) for sign in (1, -1))
+    margin = np.maximum(0.25 * (high - low), np.where(high - low < 0.5 * sizes, 0.5 * sizes, 0))
+    step = 2.0 ** np.floor(np.log2(margin / 2))
+    return (
+        np.column_stack([np.floor((low - margin) / step), np.ceil((high + margin) / step)])
+        * step[:, None]
+    )
 
 
 def _beats_zero(form: StructuredProblem, point: Floats) -> bool:
@@ -210,5 +243,6 @@ def _beats_zero(form: StructuredProblem, point: Floats) -> bool:
     return not form.feasible(origin) or form.value(point) < form.value(origin) - noise
 
 
-def _power_above(sizes: Floats) -> Floats:
-    return 2.0 ** np.ceil(np.log2(sizes))
+def _symmetric(sizes: Floats) -> Floats:
+    """Plus and minus the next powers of two."""
+    return 2.0 ** np.ceil(np.log2(sizes))[:, None] * [-1, 1]

@@ -12,7 +12,7 @@ from minorant.core.files import replacing
 from minorant.core.solution import write_vtk
 from minorant.model.arrays import declared_name
 from minorant.model.declaration import Declaration, Sense
-from minorant.report import html, text
+from minorant.report import evaluation, html, text
 from minorant.report.document import Listing, document
 from minorant.report.plain import Record, plain
 
@@ -93,6 +93,23 @@ class Result:
 
     def _repr_html_(self) -> str:
         return html.summary(self)
+
+    def evaluate(self, expression: Any) -> Any:
+        """Evaluate an expression in the unknowns at the candidate.
+
+        Args:
+            expression: A SymPy expression, or text in the language, which may use the file's
+                parameters and abbreviations.
+
+        Returns:
+            A number for a functional such as `integral(u^2)`, or an array for a vector of them.
+            For a pointwise expression such as `diff(u, x)`, a function of the coordinates.
+
+        Example:
+            >>> round(mn.parse("variable a\\nminimize (a - 3)^2").solve().evaluate("a^2"), 4)
+            9.0
+        """
+        return evaluation.evaluate(self, expression)
 
     def to_json(self) -> str:
         return json.dumps(plain(self), allow_nan=False)

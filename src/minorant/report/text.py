@@ -52,9 +52,14 @@ def status(result: "Result") -> str:
     chosen = getattr(details, "limit_chosen", False) and result.bound is not None
     if not chosen or getattr(details, "limit_proved", False):
         return result.status
-    sizes = sorted(set(getattr(details, "limits", [details.limit])))
-    spelled = ", ".join(f"{size:g}" for size in sizes)
-    return f"{result.status} within the limit{'s' * (len(sizes) > 1)} {spelled}"
+    return f"{result.status} within {chosen_limits(details)}"
+
+
+def chosen_limits(details: Any) -> str:
+    ends = dict.fromkeys(map(tuple, getattr(details, "limits", ())))
+    if ends.keys() <= {(-details.limit, details.limit)}:
+        return f"the limit {details.limit:g}"
+    return "the limits " + ", ".join(f"[{low:g}, {high:g}]" for low, high in ends)
 
 
 def headline(result: "Result") -> str:

@@ -29,6 +29,8 @@ _AGAIN = 'Use an intact copy, or make it again with "minorant solve FILE --outpu
 _FORMAT_1_RECORDS = {
     "surface_energy": "AnisotropyDetails",
     "young_measure": "YoungDetails",
+    "uniform_energy": "GridDetails",
+    "decomposition": "AutocorrelationDetails",
     "approximation_error": "GroundState",
     "sequence": "SequenceDetails",
 }

@@ -14,7 +14,7 @@ import numpy as np
 
 from minorant.core.arrays import Floats, Integers
 from minorant.numerics.local.descent import descend
-from minorant.numerics.local.newton import FAR
+from minorant.numerics.local.problem import FAR
 
 _RESTARTS = 6
 _AMPLITUDES = np.sqrt(10.0) ** np.arange(-50, 21)
@@ -100,7 +100,7 @@ def _starts(problem: Any, generator: np.random.Generator, thorough: bool) -> Ite
         wells = _wells(along)
         size = wells[0] if wells and not number else size
         # The far start sees whether the objective is bounded below.
-        far = [min(1e3 * max([1.0, *wells]), FAR / 100)] * (number < 2 or along[-1] < along[-2])
+        far = [min(1e3 * max([1.0, *wells]), FAR / 100)] * bool(number < 2 or along[-1] < along[-2])
         for amplitude in dict.fromkeys([*(wells or [size]), *[1.0] * (number < 2), *far]):
             yield placed(amplitude * shape)
     # The kinds may differ in size too. Points are cheap, so only the lowest of many are descended.

@@ -17,6 +17,7 @@ from minorant.driver.route import PathFinder, Plan
 from minorant.language.reader import read_method
 from minorant.reductions.base import Context
 from minorant.report.result import Result
+from minorant.report.text import chosen_limits
 from minorant.study.compare.comparison import Comparison, Trial
 from minorant.study.failures import explanation, failure
 
@@ -129,8 +130,8 @@ def _trial(
         else:
             result = problem.solve(*row, **options, enclose=settings.enclose)
         # A form whose points stand for minimizing sequences poses another problem on its mesh.
-        limits = getattr(result.details, "limits", ())
-        within = f" within the limits {limits}" * (len(set(limits)) > 1)
+        chosen = hasattr(result.details, "limits") and "bound" not in str(result.methods.discretize)
+        within = f" within {chosen_limits(result.details)}" if chosen else ""
         scope = f"{result.methods.discretize}{within}", compiled._choice.path.form.generalized
         return Trial(result, scope, _size(problem, compiled, result))
     except Exception as error:

@@ -1,0 +1,1 @@
+"""Terms that are not polynomial, replaced by new unknowns or by polynomials that enclose them."""
