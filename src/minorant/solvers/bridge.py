@@ -15,6 +15,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 from cvxpy.constraints.psd import SvecPSD
+from cvxpy.reductions.solution import Solution
 from cvxpy.reductions.solvers import defines
 
 from minorant.core import progress
@@ -32,6 +33,7 @@ _STOPS = {
 _DEFAULTS: dict[str, dict[str, Any]] = {
     "CLARABEL": {"tol_gap_abs": 1e-9, "tol_gap_rel": 1e-9, "tol_feas": 1e-9},
     "SCS": {"eps_abs": 1e-8, "eps_rel": 1e-8, "max_iters": 20_000},
+    "MOSEK": {"accept_unknown": True},  # so that a stalled solve keeps its iterate
 }
 _TIME_LIMITS = {"SCS": "time_limit_secs", "GUROBI": "TimeLimit"}
 _TIME_LIMITS |= dict.fromkeys(("CLARABEL", "HIGHS", "OSQP"), "time_limit")
@@ -88,6 +90,8 @@ def solve(
     name = solver.upper()
     progress.report(f"solving with {name}")
     chosen = _DEFAULTS.get(name, {}) | dict(options or {})
+    if not problem.constraints:  # SCS needs one
+        problem = cp.Problem(problem.objective, [0 * cp.sum(problem.variables()[0]) <= 1])
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")  # they speak of accuracy, which the certificate decides
         try:
@@ -102,9 +106,14 @@ def solve(
         raw = _call(chain, problem, data, chosen | _time_options(name, settings))
         if raw is None:
             return Report(Stop.STALLED, False, None)
-        solution = chain.solver.invert(raw, inverse[-1])
+        solution, full = _inverted(
+            name, chain.solver, raw, inverse[-1], data[cp.settings.PARAM_PROB].x.size
+        )
         stop = _STOPS.get(solution.status, Stop.STALLED if settings.remaining else Stop.TIME)
-        full = chain.invert(_as_solved(name, raw), inverse)
+        if not full.primal_vars:
+            return Report(stop, False, solution.attr.get("num_iters"))
+        for reduction, record in zip(chain.reductions[-2::-1], inverse[-2::-1], strict=True):
+            full = reduction.invert(full, record)
     vectors = [*full.primal_vars.values(), *full.dual_vars.values()]
     usable = bool(full.primal_vars) and all(v is None or np.isfinite(v).all() for v in vectors)
     if usable:
@@ -129,7 +138,7 @@ def _call(chain: Any, problem: cp.Problem, data: Any, options: dict[str, Any]) -
     except (KeyboardInterrupt, MemoryError, SystemExit):
         raise
     except BaseException as error:  # Clarabel's panics do not derive from Exception
-        if type(error).__module__.startswith("mosek") and "licen" in str(error).lower():
+        if _from_mosek(error) and "licen" in str(error).lower():
             raise _refusal(
                 "MOSEK has no valid licence",
                 'Put one in "~/mosek/mosek.lic", or leave --solver out to use the built-in solver.',
@@ -139,16 +148,38 @@ def _call(chain: Any, problem: cp.Problem, data: Any, options: dict[str, Any]) -
         raise
 
 
+def _inverted(
+    name: str, solver: Any, raw: Any, record: Any, unknowns: int
+) -> tuple[Solution, Solution]:
+    """The solver's answer as it is, and with its vectors whatever its status.
+
+    CVXPY frees MOSEK's task as it reads the answer, so that can be done only once.
+    """
+    try:
+        solution = solver.invert(raw, record)
+    except Exception as error:
+        if not _from_mosek(error):
+            raise
+        solution = Solution(cp.SOLVER_ERROR, None, {}, {}, {})  # it stopped before any iterate
+    if name in ("CLARABEL", "SCS"):
+        return solution, solver.invert(_as_solved(name, raw), record)
+    if name == "MOSEK" and (ray := (solution.attr.get(cp.settings.EXTRA_STATS) or {}).get("IIS")):
+        origin = {record["x_id"]: np.zeros(unknowns)}
+        return solution, Solution(cp.OPTIMAL_INACCURATE, 0.0, origin, ray, {})
+    return solution, solution
+
+
+def _from_mosek(error: BaseException) -> bool:
+    return type(error).__module__.startswith("mosek")
+
+
 def _as_solved(name: str, raw: Any) -> Any:
-    """The solver's answer with a status for which CVXPY passes the vectors on."""
+    """The answer of Clarabel or SCS, with a status for which CVXPY passes the vectors on."""
     if name == "CLARABEL":
         kept = ("x", "z", "s", "obj_val", "solve_time", "iterations")
         return SimpleNamespace(status="AlmostSolved", **{key: getattr(raw, key) for key in kept})
-    if name == "SCS":
-        if raw["info"]["status"] == "interrupted":
-            raise KeyboardInterrupt
-        solved = copy.copy(raw)
-        solved["info"] = raw["info"] | {"status_val": 2}
-        solved |= {key: np.nan_to_num(raw[key], posinf=0, neginf=0) for key in ("x", "y", "s")}
-        return solved
-    return raw
+    if raw["info"]["status"] == "interrupted":
+        raise KeyboardInterrupt
+    solved = copy.copy(raw)
+    solved["info"] = raw["info"] | {"status_val": 2}
+    return solved | {key: np.nan_to_num(raw[key], posinf=0, neginf=0) for key in ("x", "y", "s")}
