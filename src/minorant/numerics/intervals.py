@@ -9,7 +9,8 @@ An end may be infinite. Where a function is undefined on a part of an interval, 
 the rest. Where it is undefined on all of it, both ends are NaN, which means that nothing is known.
 
 Arb and mpmath work on one number at a time, and a grid asks for millions of enclosures.
-Source: R. E. Moore, R. B. Kearfott and M. J. Cloud, Introduction to Interval Analysis (2009).
+Source: R. E. Moore, R. B. Kearfott and M. J. Cloud, Introduction to Interval Analysis (2009),
+doi:10.1137/1.9780898717716.
 """
 
 import functools

@@ -75,8 +75,8 @@ class ConeProgram:
         lower, upper = np.full(len(self.cost), -np.inf), np.full(len(self.cost), np.inf)
         for cones in (c for c in self.cones if c.kind in ("zero", "nonnegative")):
             rows = np.flatnonzero(np.diff(cones.matrix.indptr) == 1)
-            places = cones.matrix.indptr[rows]
-            variables, slopes = cones.matrix.indices[places], cones.matrix.data[places]
+            entries = cones.matrix.indptr[rows]
+            variables, slopes = cones.matrix.indices[entries], cones.matrix.data[entries]
             ends = -cones.constant[rows] / slopes
             margins = (2 * ROUNDINGS + 2) * EPSILON * np.abs(ends)
             below, above = ((side * slopes > 0) | (cones.kind == "zero") for side in (1, -1))
@@ -103,7 +103,7 @@ def cone_program(problem: "cvxpy.Problem", point: "cvxpy.Expression | None") -> 
     """None if the problem needs a cone of another kind."""
     import cvxpy as cp
 
-    # CVXPY replaces variables as it goes. Equating the point to a plain one keeps track of it.
+    # CVXPY reentries variables as it goes. Equating the point to a plain one keeps track of it.
     probe = None if point is None else cp.Variable(point.size)
     marks = [] if probe is None else [probe == cp.vec(point, order="C")]
     data, _, inverse = cp.Problem(problem.objective, problem.constraints + marks).get_problem_data(

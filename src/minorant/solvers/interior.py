@@ -91,7 +91,6 @@ def iterate(
     limit: int = 150,
 ) -> Termination:
     """Run until `tolerance` is met. `observe` sees each iterate, to keep it or to end the run."""
-    max_step_lengths = getattr(system, "max_step_lengths", None) or system.room  # type: ignore
     best, least_mu, idle, length = math.inf, math.inf, 0, 0.0
     for iteration in range(limit + 1):
         state = system.state()
@@ -110,7 +109,7 @@ def iterate(
         if iteration == limit or idle >= _patience(state, best) or not system.factor():
             break
         predictor = system.direction(0.0, None)
-        lengths = [min(1.0, most) for most in max_step_lengths(predictor)]
+        lengths = [min(1.0, most) for most in system.max_step_lengths(predictor)]
         ratio = min(1.0, max(system.complementarity(predictor, *lengths), 0.0) / state.mu)
         # After a short step the iterate is badly centred, so centre more and stay further inside.
         centring = max(ratio**2 if min(lengths) > 0.1 else ratio, 0.02)
@@ -118,7 +117,7 @@ def iterate(
         centring = max(centring, min(0.5, 0.3 * lag / state.mu))
         corrector = system.direction(centring * state.mu, predictor)
         fraction = 0.8 + 0.19 * min(length, *lengths)
-        primal, dual = (min(1.0, fraction * most) for most in max_step_lengths(corrector))
+        primal, dual = (min(1.0, fraction * most) for most in system.max_step_lengths(corrector))
         length = min(primal, dual)
         if not max(primal, dual) > 1e-8:
             break

@@ -11,7 +11,7 @@ from typing import Any
 from llvmlite import ir
 from numba import types
 from numba.core import cgutils
-from numba.extending import intrinsic, models, overload, register_model
+from numba.extending import intrinsic, lower_builtin, models, register_model, type_callable
 
 LANES = 8
 _VECTOR = ir.VectorType(ir.DoubleType(), LANES)
@@ -92,18 +92,15 @@ def all_positive(_: Any, value: Any) -> Any:
 
 
 def _define(instruction: str, *operators: Callable[..., Any]) -> None:
-    @intrinsic
-    def apply(_: Any, left: Any, right: Any) -> Any:
-        def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
-            return getattr(builder, instruction)(*arguments, flags=_FUSED)
+    def typer(context: Any) -> Any:
+        return lambda left, right: _lanes if left == right == _lanes else None
 
-        return _lanes(_lanes, _lanes), generate
-
-    def choose(left, right):  # type: ignore[no-untyped-def]  # Numba compares the signatures
-        return (lambda left, right: apply(left, right)) if left == right == _lanes else None
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return getattr(builder, instruction)(*arguments, flags=_FUSED)
 
     for function in operators:
-        overload(function, jit_options={"forceinline": True})(choose)
+        type_callable(function)(typer)
+        lower_builtin(function, _LanesType, _LanesType)(generate)
 
 
 _define("fadd", operator.add, operator.iadd)

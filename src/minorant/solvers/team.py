@@ -6,11 +6,14 @@ times more slowly and are not safe to fork.
 
 import functools
 import os
+import threading
+import time
 from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
-from typing import Any, TypeVar
+from typing import TypeVar
 
+import psutil
 import scipy.linalg  # noqa: F401  (its BLAS must be loaded before the controller looks)
 from threadpoolctl import ThreadpoolController
 
@@ -23,15 +26,80 @@ def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
+class _Limits:
+    """BLAS has one thread count for the whole process, which threads and nested calls share."""
+
+    def __init__(self) -> None:
+        self._lock = threading.RLock()
+        self._counts: list[int] = []
+        self._restore: Callable[[], None] = lambda: None
+        self._allowed = 1
+
+    def allowed(self) -> int:
+        """What BLAS may use outside any limit of ours."""
+        with self._lock:
+            if not self._counts:
+                self._allowed = min([_MOST_THREADS, *(b["num_threads"] for b in _blas().info())])
+            return self._allowed
+
+    def enter(self, count: int) -> None:
+        with self._lock:
+            if not self._counts:
+                self.allowed()
+                self._restore = _blas().limit(limits=count).restore_original_limits
+            elif count != self._counts[-1]:
+                _blas().limit(limits=count)
+            self._counts.append(count)
+
+    def leave(self, count: int) -> None:
+        with self._lock:
+            del self._counts[len(self._counts) - 1 - self._counts[::-1].index(count)]
+            if not self._counts:
+                self._restore()
+            elif count != self._counts[-1]:
+                _blas().limit(limits=self._counts[-1])
+
+
+class _Load:
+    """How many cores other processes have kept busy, since the last look."""
+
+    def __init__(self) -> None:
+        self._last, self._others = self._sample(), 0.0
+
+    @staticmethod
+    def _sample() -> tuple[float, float]:
+        times = psutil.cpu_times()
+        return time.monotonic(), times.user + times.system - time.process_time()
+
+    def others(self) -> float:
+        if time.monotonic() - self._last[0] > 0.25:
+            (then, before), self._last = self._last, self._sample()
+            self._others = (self._last[1] - before) / (self._last[0] - then)
+        return self._others
+
+
+_LIMITS, _LOAD = _Limits(), _Load()
+
+
 def cores() -> int:
     """As many as BLAS may use, so that OMP_NUM_THREADS and threadpoolctl govern us too."""
-    allowed = [library["num_threads"] for library in _blas().info()]
-    return max(1, min(_MOST_THREADS, os.cpu_count() or 1, *allowed))
+    return max(1, min(os.cpu_count() or 1, _LIMITS.allowed()))
 
 
-def blas_threads(count: int) -> Any:
-    """A context in which BLAS uses this many threads."""
-    return _blas().limit(limits=count)
+@contextmanager
+def blas_threads(count: int) -> Iterator[None]:
+    """A context in which BLAS uses this many threads, or fewer if fewer cores are free.
+
+    BLAS threads wait for each other by spinning, so one that has no core stalls all of them. A
+    whole solve therefore runs with one, and only large dense steps ask for more.
+    """
+    if count > 1:
+        count = max(1, min(count, int((os.cpu_count() or 1) - _LOAD.others() + 0.3)))
+    _LIMITS.enter(count)
+    try:
+        yield
+    finally:
+        _LIMITS.leave(count)
 
 
 class Team:

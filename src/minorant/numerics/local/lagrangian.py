@@ -2,7 +2,7 @@
 
 It is f(x) + |P(multipliers - penalty g(x))|^2 / (2 penalty), where P projects on the dual cone.
 Source: E. G. Birgin and J. M. Martínez, Practical Augmented Lagrangian Methods for Constrained
-Optimization (2014).
+Optimization (2014), doi:10.1137/1.9781611973365.
 """
 
 from collections.abc import Sequence

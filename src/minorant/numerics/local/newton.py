@@ -4,8 +4,8 @@ The Hessian is shifted wherever it is not definite. Where Newton's steps end, th
 least curvature is searched, so the descent leaves a saddle.
 
 Sources: D. P. Bertsekas, Projected Newton methods for optimization problems with simple
-constraints (1982); J. J. Moré and D. C. Sorensen, On the use of directions of negative curvature
-in a modified Newton method (1979).
+constraints (1982), doi:10.1137/0320018; J. J. Moré and D. C. Sorensen, On the use of directions
+of negative curvature in a modified Newton method (1979).
 """
 
 import time

@@ -12,7 +12,7 @@ from numba import types
 from numba.extending import get_cython_function_address
 
 from minorant.core.arrays import Floats
-from minorant.core.jit import kernel
+from minorant.core.jit import subroutine
 
 
 def _routine(name: str, arguments: int) -> Any:
@@ -34,20 +34,20 @@ def new_cell() -> Any:
     return cell
 
 
-@kernel
+@subroutine
 def address(array: Floats, index: int) -> int:
     return np.intp(array.ctypes.data) + 8 * index  # type: ignore[return-value]
 
 
-@kernel
+@subroutine
 def _fill(cell: Any, m: int, n: int, k: int, a: int, c: int, alpha: float, beta: float) -> int:
     cell[0], cell[1], cell[2], cell[3], cell[4] = m, n, k, a, c
     reals = cell.view(np.float64)
     reals[_ALPHA // 8], reals[_BETA // 8] = alpha, beta
-    return address(cell, 0)
+    return np.intp(cell.ctypes.data)  # type: ignore[return-value]
 
 
-@kernel
+@subroutine
 def add_product(
     cell: Any,
     m: int,
@@ -65,24 +65,24 @@ def add_product(
     _gemm(p + _N, p + _T, p, p + 4, p + 8, p + _ALPHA, a, p + 12, a, p + 12, p + _BETA, c, p + 16)
 
 
-@kernel
+@subroutine
 def set_square(cell: Any, n: int, k: int, alpha: float, a: int, stride: int, c: int) -> None:
     """The lower triangle of C = alpha A A', where A is n by k and C has stride n."""
     p = _fill(cell, n, n, k, stride, n, alpha, 0.0)
     _syrk(p + _L, p + _N, p, p + 8, p + _ALPHA, a, p + 12, p + _BETA, c, p + 16)
 
 
-@kernel
+@subroutine
 def subtract_image(
     cell: Any, flip: bool, m: int, n: int, a: int, stride: int, x: int, y: int
 ) -> None:
     """y -= A x, or A' x if flipped, where A is m by n."""
-    p = _fill(cell, m, n, 0, stride, 0, -1.0, 1.0)
+    p = _fill(cell, m, n, n, stride, n, -1.0, 1.0)
     _gemv(p + _N + flip, p, p + 4, p + _ALPHA, a, p + 12, x, p + _ONE, p + _BETA, y, p + _ONE)
 
 
-@kernel
+@subroutine
 def divide(cell: Any, flip: bool, n: int, a: int, stride: int, x: int) -> None:
     """x = inverse(L) x, or inverse(L') x if flipped, where L is lower triangular."""
-    p = _fill(cell, n, n, 0, stride, 0, 0.0, 0.0)
+    p = _fill(cell, n, n, n, stride, n, 0.0, 0.0)
     _trsv(p + _L, p + _N + flip, p + _N, p, a, p + 12, x, p + _ONE)

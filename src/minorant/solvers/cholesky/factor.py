@@ -6,7 +6,7 @@ from scipy import sparse
 from minorant.core import memory
 from minorant.core.arrays import Floats
 from minorant.solvers.cholesky import blas, fronts
-from minorant.solvers.cholesky.tree import Tree, flops, schedule, slots, update_places
+from minorant.solvers.cholesky.tree import Tree, flops, schedule, slots, update_offsets
 from minorant.solvers.team import Team, blas_threads
 
 _WORTH_THREADED_BLAS = 2e9  # flops above the subtrees
@@ -23,13 +23,13 @@ class Factor:
     def __init__(self, tree: Tree, equalities: sparse.csr_array, team: Team, spare: int) -> None:
         self.tree, self._team = tree, team
         self._parts = schedule(tree, team.size)
-        self._places, room = update_places(tree, self._parts)
+        self._offsets, stack_size = update_offsets(tree, self._parts)
         memory.require(
-            8.0 * (tree.panel[-1] + spare + room),
+            8.0 * (tree.panel[-1] + spare + stack_size),
             "factoring the Newton system",
             "Lower the order, or use fewer cells or a sparser relaxation.",
         )
-        self.values, self._updates = np.zeros(tree.panel[-1] + spare), np.zeros(room + 1)
+        self.values, self._updates = np.zeros(tree.panel[-1] + spare), np.zeros(stack_size + 1)
         self._threaded = flops(tree)[self._parts[-1]].sum() > _WORTH_THREADED_BLAS
         self._cells = [blas.new_cell() for _ in range(team.size)]
         count = len(tree.position)
@@ -88,7 +88,7 @@ class Factor:
 
     def _eliminate(self, floors: Floats, substitutes: Floats) -> None:
         def run(part: int) -> None:
-            arrays = self.values, self._updates, self._places, floors, substitutes
+            arrays = self.values, self._updates, self._offsets, floors, substitutes
             fronts.eliminate(self.tree, self._parts[part], *arrays, self._cells[part])
 
         self._team.run(run)

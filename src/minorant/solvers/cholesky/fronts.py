@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from minorant.core.arrays import Floats, Integers
-from minorant.core.jit import kernel
+from minorant.core.jit import in_place_kernel, subroutine
 from minorant.solvers.cholesky import blas
 from minorant.solvers.cholesky.blas import address
 from minorant.solvers.cholesky.tree import Tree
@@ -17,13 +17,13 @@ _BLOCKS = (_STRIP, 48, 288, 2**62)  # nested column blocks, so that most work is
 _SMALL_UPDATE = 160
 
 
-@kernel
+@in_place_kernel
 def eliminate(
     tree: Tree,
     fronts: Integers,
     factor: Floats,
     updates: Floats,
-    places: Integers,
+    offsets: Integers,
     floors: Floats,
     substitutes: Floats,
     cell: Any,
@@ -36,8 +36,8 @@ def eliminate(
         first, panel, sign = tree.first[front], tree.panel[front], tree.signs[front]
         width = tree.first[front + 1] - first
         height = tree.row_start[front + 1] - tree.row_start[front]
-        rest, place = height - width, places[front]
-        _add_children(tree, front, updates, places, factor, panel, height, 0, width)
+        rest, place = height - width, offsets[front]
+        _add_children(tree, front, updates, offsets, factor, panel, height, 0 * width, width)
         if sign < 0:
             for k in range(panel, panel + width * height):
                 factor[k] = -factor[k]
@@ -63,16 +63,16 @@ def eliminate(
                     cell, rest - column, count, width, -sign, lower, height, 0.0, own, rest
                 )
         _add_children(
-            tree, front, updates, places, updates, place - width * (rest + 1), rest, width, height
+            tree, front, updates, offsets, updates, place - width * (rest + 1), rest, width, height
         )
 
 
-@kernel
+@subroutine
 def _add_children(
     tree: Tree,
     front: int,
     updates: Floats,
-    places: Integers,
+    offsets: Integers,
     target: Floats,
     origin: int,
     stride: int,
@@ -88,7 +88,7 @@ def _add_children(
         for j in range(size):
             if low <= in_parent[start + j] < high:
                 source, column, i = (
-                    places[child] + j * size,
+                    offsets[child] + j * size,
                     origin + in_parent[start + j] * stride,
                     j,
                 )
@@ -109,7 +109,7 @@ def _add_children(
                         i += 1
 
 
-@kernel
+@subroutine
 def _strip(
     a: Floats,
     corner: int,
@@ -125,7 +125,7 @@ def _strip(
         own = corner + j * stride
         pivot = a[own + j]
         for k in range(j):
-            pivot -= a[corner + k * stride + j] ** 2
+            pivot -= a[corner + k * stride + j] * a[corner + k * stride + j]
         a[own + j] = math.sqrt(pivot if pivot > floors[at + j] else substitutes[at + j])
         inverse, i = 1 / a[own + j], j + 1
         while i + LANES <= height:
@@ -141,7 +141,7 @@ def _strip(
             a[np.uint64(own + row)] = total * inverse
 
 
-@kernel
+@in_place_kernel
 def substitute(
     tree: Tree, fronts: Integers, factor: Floats, x: Floats, backward: bool, work: Floats, cell: Any
 ) -> None:
@@ -153,22 +153,19 @@ def substitute(
         rest, panel, own = height - width, address(factor, tree.panel[front]), address(x, first)
         for k in range(rest):
             work[k] = x[np.uint64(tree.rows[start + width + k])] if backward else 0.0
+        below, spare = panel + 8 * width, address(work, 0 * width)
         if backward:
-            blas.subtract_image(
-                cell, True, rest, width, panel + 8 * width, height, address(work, 0), own
-            )
+            blas.subtract_image(cell, backward, rest, width, below, height, spare, own)
         blas.divide(cell, backward, width, panel, height, own)
         if not backward:
-            blas.subtract_image(
-                cell, False, rest, width, panel + 8 * width, height, own, address(work, 0)
-            )
+            blas.subtract_image(cell, backward, rest, width, below, height, own, spare)
             for k in range(rest):
                 x[np.uint64(tree.rows[start + width + k])] += work[k]
             for k in range(first, first + width):
                 x[k] *= tree.signs[front]
 
 
-@kernel
+@subroutine
 def row_in_front(tree: Tree, front: int, position: int) -> int:
     """The place of a position among a front's rows."""
     low, high = tree.row_start[front], tree.row_start[front + 1] - 1

@@ -60,8 +60,8 @@ def _alike(rows: sparse.csr_array, lonely_apart: bool) -> tuple[Integers, sparse
         keys = np.where(np.diff(rows.indptr) == 0, generator.integers(1, 2**62, len(keys)), keys)
     _, first, classes = np.unique(keys, return_index=True, return_inverse=True)
     classes = np.argsort(np.argsort(first))[classes]  # in order of appearance, not of the hash
-    places = (np.arange(len(keys)), classes)
-    return classes, sparse.csr_array((np.ones(len(keys)), places), (len(keys), len(first)))
+    entries = (np.arange(len(keys)), classes)
+    return classes, sparse.csr_array((np.ones(len(keys)), entries), (len(keys), len(first)))
 
 
 def _minimum_degree(graph: sparse.sparray) -> Integers:

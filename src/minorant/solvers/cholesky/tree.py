@@ -1,5 +1,6 @@
 """The tree of fronts: what each holds, where it is stored, and which thread takes it."""
 
+import collections
 import heapq
 from typing import NamedTuple
 
@@ -14,7 +15,7 @@ _OVERHEAD = 1500.0  # what visiting a front costs, in entries moved
 
 
 class Tree(NamedTuple):
-    """Fronts in postorder. Positions are places in the elimination order.
+    """Fronts in postorder. Positions are ranks in the elimination order.
 
     Front f eliminates the positions first[f] : first[f + 1]. Its rows, these included, are
     rows[row_start[f] : row_start[f + 1]], and its columns lie one after another from panel[f].
@@ -40,8 +41,8 @@ def analyse(blocks: sparse.csr_array, equalities: sparse.csr_array) -> Tree:
     graph = (nodes.graph.indptr.astype(np.int64), nodes.graph.indices.astype(np.int64))
     above, starts, reach = _structures(*graph)
     below = np.diff(np.append(0, np.cumsum(weights[reach]))[starts])
-    top = _merged(above, weights, below, nodes.signs)
-    tops = _postorder(above, top)
+    top = _merged(*(array.tolist() for array in (above, weights, below, nodes.signs)))
+    tops = _postorder(above.tolist(), top.tolist())
     front_of_node = np.argsort(np.append(tops, np.flatnonzero(top != np.arange(len(top)))))[top]
     order = np.lexsort((nodes.of, front_of_node[nodes.of]))
     position, front_at = np.argsort(order), front_of_node[nodes.of][order]
@@ -80,8 +81,8 @@ def slots(tree: Tree, rows: Integers, columns: Integers) -> Integers:
     """Where the factor stores the entries at some positions in the lower triangle."""
     count, front = len(tree.position), tree.front_at[columns]
     keys = np.arange(len(tree.parent)).repeat(np.diff(tree.row_start)) * count + tree.rows
-    places = np.searchsorted(keys, front * count + rows) - tree.row_start[front]
-    return tree.column[columns] + places
+    offsets = np.searchsorted(keys, front * count + rows) - tree.row_start[front]
+    return tree.column[columns] + offsets
 
 
 def flops(tree: Tree) -> Floats:
@@ -124,8 +125,8 @@ def schedule(tree: Tree, threads: int) -> list[Integers]:
     return [*parts, np.setdiff1d(np.arange(count), np.concatenate(parts))]
 
 
-def update_places(tree: Tree, parts: list[Integers]) -> tuple[Integers, int]:
-    """Where each front's update matrix waits for its parent, and the room that all need.
+def update_offsets(tree: Tree, parts: list[Integers]) -> tuple[Integers, int]:
+    """Where each front's update matrix waits for its parent, and the space that all need.
 
     A part has two stacks. Fronts of even depth use one and their children the other, so an
     update is never moved.
@@ -135,19 +136,19 @@ def update_places(tree: Tree, parts: list[Integers]) -> tuple[Integers, int]:
     stack = [0] * len(parents)
     for front in reversed(range(len(parents))):
         stack[front] = 1 - stack[parents[front]] if parents[front] >= 0 else 0
-    places, end = np.zeros(len(parents), dtype=np.int64), 0
+    offsets, end = np.zeros(len(parents), dtype=np.int64), 0
     for part in parts:
         heights, peaks, waiting = [0, 0], [0, 0], [0] * (len(parents) + 1)
         for front in part.tolist():
             side = stack[front]
-            places[front] = heights[side]
+            offsets[front] = heights[side]
             heights[side] += sizes[front]
             peaks[side] = max(peaks[side], heights[side])
             heights[1 - side] -= waiting[front]
             waiting[parents[front]] += sizes[front]
-        places[part] += end + peaks[0] * np.array(stack)[part]
+        offsets[part] += end + peaks[0] * np.array(stack)[part]
         end += sum(peaks)
-    return places, end
+    return offsets, end
 
 
 @kernel
@@ -182,45 +183,33 @@ def _structures(starts: Integers, links: Integers) -> tuple[Integers, Integers, 
     return parent, ends, reach[:size]
 
 
-@kernel
-def _merged(parent: Integers, weights: Integers, below: Integers, signs: Floats) -> Integers:
+def _merged(
+    parents: list[int], widths: list[int], below: list[int], signs: list[float]
+) -> Integers:
     """The top node of each node's front. A child joins its parent if its zeros cost little."""
-    top, widths = np.full(len(parent), 0), np.full(len(parent), 0)
-    for node in range(len(parent)):
-        top[node], widths[node] = node, weights[node]
-    for node in range(len(parent)):
-        above = parent[node]
-        if above >= 0 and signs[above] == signs[node]:
-            longer = widths[above] + below[above]
+    top = list(range(len(parents)))
+    for node, parent in enumerate(parents):
+        if parent >= 0 and signs[parent] == signs[node]:
+            longer = widths[parent] + below[parent]
             zeros = widths[node] * (longer - below[node])
             # A stored zero is cleared, multiplied and read in every solve. Apart, the child's
             # update is cleared, written and added.
             if zeros * (6 + (longer + below[node]) / 40) <= 1.5 * below[node] ** 2 + _OVERHEAD:
-                top[node] = above
-                widths[above] += widths[node]
-    for node in range(len(parent) - 1, -1, -1):
+                top[node] = parent
+                widths[parent] += widths[node]
+    for node in reversed(range(len(parents))):
         top[node] = top[top[node]]
-    return top
+    return np.array(top, dtype=np.int64)
 
 
-@kernel
-def _postorder(parent: Integers, top: Integers) -> Integers:
+def _postorder(parents: list[int], top: list[int]) -> Integers:
     """The top nodes, each directly after its subtree."""
-    sizes, ends, count = np.full(len(top), 1), np.full(len(top), 0), 0
-    for node in range(len(top)):
+    children: dict[int, list[int]] = collections.defaultdict(list)
+    for node, parent in enumerate(parents):
         if top[node] == node:
-            count += 1
-            if parent[node] >= 0:
-                sizes[top[parent[node]]] += sizes[node]
-    order, free = np.full(count, 0), count
-    for node in range(len(top) - 1, -1, -1):
-        if top[node] != node:
-            continue
-        if parent[node] >= 0:
-            end = ends[top[parent[node]]]
-            ends[top[parent[node]]] -= sizes[node]
-        else:
-            end = free
-            free -= sizes[node]
-        order[end - 1], ends[node] = node, end - 1
-    return order
+            children[top[parent] if parent >= 0 else -1].append(node)
+    order, waiting = [], children[-1]
+    while waiting:
+        order.append(waiting.pop())
+        waiting += children[order[-1]]
+    return np.array(order[::-1], dtype=np.int64)

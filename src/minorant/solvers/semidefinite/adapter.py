@@ -59,10 +59,10 @@ class BuiltinSolver(ConicSolver):
         sides = np.array([1] * dims.nonneg + list(dims.psd), dtype=np.int64)
         lengths = sides * (sides + 1) // 2
         firsts = dims.zero + np.cumsum(lengths) - lengths
-        batches, places = [], []
+        batches, batch_rows = [], []
         for same in groups(sides):
-            places.append(ranges(firsts[same], lengths[same]))
-            raw = Batch(int(sides[same[0]]), sparse.csr_array(rows[places[-1]]))
+            batch_rows.append(ranges(firsts[same], lengths[same]))
+            raw = Batch(int(sides[same[0]]), sparse.csr_array(rows[batch_rows[-1]]))
             batches.append(Batch(raw.side, sparse.diags_array(raw.counts**-0.5) @ raw.matrix))
         program = Program(
             np.append(0.0, data["c"]), tuple(batches), sparse.csr_array(rows[: dims.zero])
@@ -72,7 +72,7 @@ class BuiltinSolver(ConicSolver):
         best = min(run.snapshots, key=lambda snapshot: snapshot.error)
         found, dual = best.unpack(), np.zeros(rows.shape[0])
         dual[: dims.zero] = found.multipliers
-        for batch, own, blocks in zip(batches, places, found.duals, strict=True):
+        for batch, own, blocks in zip(batches, batch_rows, found.duals, strict=True):
             dual[own] = batch.weighted(blocks) / np.sqrt(batch.counts)
         status = cp.OPTIMAL_INACCURATE if best.error < 1e-4 else cp.SOLVER_ERROR
         status = cp.OPTIMAL if best.error < 1e-7 else _STATUSES.get(run.stop, status)

@@ -5,10 +5,12 @@ import dataclasses
 import numpy as np
 from scipy import sparse
 
+from minorant.core import jit
 from minorant.core.settings import Settings
 from minorant.solvers import interior
 from minorant.solvers.cholesky.tree import analyse, flops
 from minorant.solvers.interior import State, Stop
+from minorant.solvers.semidefinite import first_run
 from minorant.solvers.semidefinite.layout import Layout
 from minorant.solvers.semidefinite.program import Batch, Iterate, Program, Run, Snapshot
 from minorant.solvers.semidefinite.system import BlockSystem
@@ -22,7 +24,10 @@ def solve(program: Program, settings: Settings, tolerance: float = 1e-8) -> Run:
     """Mehrotra's method from an infeasible start. The run keeps its best few iterates."""
     if not program.batches or len(program.cost) == 1:
         return _padded_solve(program, settings, tolerance)
+    compiled = jit.compile_seconds()
     layout = Layout(program)
+    if jit.compile_seconds() > compiled and cores() > 1:  # the cache is empty
+        first_run.compile_kernels()
     tree = analyse(layout.incidence(), program.equalities[:, 1:])
     threads = cores() if layout.work() + flops(tree).sum() / 10 > _WORTH_THREADS else 1
     kept: list[Snapshot] = []

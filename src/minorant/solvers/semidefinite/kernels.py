@@ -1,14 +1,20 @@
 """One thread's share of each step of the interior-point method.
 
-Z is the slack of the blocks A(y), X is their dual, and W = inverse(Z). The direction is that of
-Helmberg, Kojima and Monteiro: dX = target W - X - sym((X dZ + dX0 dZ0) W), where dX0 and dZ0
-are the predictor's. `work` is three scratch matrices.
+Z is the slack of the blocks A(y), X is their dual, and W = inverse(Z). The search direction is
+the HKM direction: dX = target W - X - sym((X dZ + dX0 dZ0) W), where dX0 and dZ0 are the
+predictor's. `work` is four scratch matrices. An index of type uint64 spares Numba's test for a
+negative one, and `0 * at` is a zero for which Numba compiles no second copy of a subroutine.
+
+Source: C. Helmberg, F. Rendl, R. J. Vanderbei and H. Wolkowicz, An interior-point method for
+semidefinite programming, SIAM J. Optim. 6 (1996), doi:10.1137/0806020.
 """
+
+import math
 
 import numpy as np
 
 from minorant.core.arrays import Floats, Integers
-from minorant.core.jit import kernel
+from minorant.core.jit import in_place_kernel, subroutine
 from minorant.solvers.lanes import LANES, load, splat, store
 from minorant.solvers.semidefinite import matrices
 from minorant.solvers.semidefinite.layout import Chunks, Targets
@@ -16,7 +22,7 @@ from minorant.solvers.semidefinite.layout import Chunks, Targets
 _LONGEST = 1.2
 
 
-@kernel
+@subroutine
 def _apply(chunks: Chunks, chunk: int, y: Floats, out: Floats, spare: Floats) -> None:
     """out = A(y)."""
     n, size, pattern = chunks.side[chunk], chunks.size[chunk], chunks.pattern[chunk]
@@ -40,7 +46,7 @@ def _apply(chunks: Chunks, chunk: int, y: Floats, out: Floats, spare: Floats) ->
             store(out, (j * n + i) * LANES, total)
 
 
-@kernel
+@subroutine
 def _adjoint(chunks: Chunks, chunk: int, s: Floats, at: int, out: Floats, spare: Floats) -> None:
     """out += A*(sym S)."""
     n, size, pattern = chunks.side[chunk], chunks.size[chunk], chunks.pattern[chunk]
@@ -62,16 +68,7 @@ def _adjoint(chunks: Chunks, chunk: int, s: Floats, at: int, out: Floats, spare:
             ]
 
 
-@kernel
-def add_identity(chunks: Chunks, weight: float, out: Floats) -> None:
-    for chunk in range(len(chunks.side)):
-        n = chunks.side[chunk]
-        for i in range(n):
-            place = chunks.offset[chunk] + i * (n + 1) * LANES
-            store(out, place, load(out, place) + splat(weight))
-
-
-@kernel
+@in_place_kernel
 def measure(
     chunks: Chunks, part: Integers, y: Floats, x: Floats, z: Floats, image: Floats, work: Floats
 ) -> float:
@@ -81,12 +78,12 @@ def measure(
         at = chunks.offset[chunk]
         _adjoint(chunks, chunk, x, at, image, work[3])
         _apply(chunks, chunk, y, work[0], work[3])
-        for k in range(chunks.side[chunk] ** 2 * LANES):
+        for k in range(chunks.side[chunk] * chunks.side[chunk] * LANES):
             worst = max(worst, abs(work[0, k] - z[np.uint64(at + k)]))
     return worst
 
 
-@kernel
+@in_place_kernel
 def inner(
     chunks: Chunks,
     part: Integers,
@@ -102,7 +99,7 @@ def inner(
     result = 0.0
     for chunk in part:
         at, total = chunks.offset[chunk], splat(0.0)
-        for k in range(at, at + chunks.side[chunk] ** 2 * LANES, LANES):
+        for k in range(at, at + chunks.side[chunk] * chunks.side[chunk] * LANES, LANES):
             total += (load(x, k) + splat(s) * load(dx, k)) * (load(z, k) + splat(t) * load(dz, k))
         store(spare, 0, total)
         for lane in range(chunks.active[chunk]):
@@ -110,17 +107,17 @@ def inner(
     return result
 
 
-@kernel
+@in_place_kernel
 def move(chunks: Chunks, part: Integers, x: Floats, dx: Floats, length: float, out: Floats) -> None:
     """out = X + length dX."""
     for chunk in part:
         at = chunks.offset[chunk]
-        for k in range(at, at + chunks.side[chunk] ** 2 * LANES, LANES):
+        for k in range(at, at + chunks.side[chunk] * chunks.side[chunk] * LANES, LANES):
             store(out, k, load(x, k) + splat(length) * load(dx, k))
 
 
-@kernel
-def room(
+@in_place_kernel
+def max_step_length(
     chunks: Chunks, part: Integers, x: Floats, dx: Floats, precision: float, low: Floats
 ) -> float:
     """How far X + t dX stays definite. Most chunks pass one Cholesky test; the rest bisect."""
@@ -133,7 +130,7 @@ def room(
             if length < 1e-12:
                 return 0.0
         while failed > length * (1 + 1.5 * precision):
-            middle = (failed * length) ** 0.5
+            middle = math.sqrt(failed * length)
             if matrices.cholesky(n, x, dx, at, middle, low):
                 length = middle
             else:
@@ -141,7 +138,7 @@ def room(
     return length
 
 
-@kernel
+@in_place_kernel
 def begin(
     chunks: Chunks,
     part: Integers,
@@ -174,7 +171,7 @@ def begin(
         _adjoint(chunks, chunk, dx, at, image, work[3])
 
 
-@kernel
+@in_place_kernel
 def respond(
     chunks: Chunks,
     part: Integers,
@@ -203,7 +200,7 @@ def respond(
         _adjoint(chunks, chunk, dx if keep else right, at if keep else 0, image, work[3])
 
 
-@kernel
+@in_place_kernel
 def schur(
     chunks: Chunks,
     part: Integers,

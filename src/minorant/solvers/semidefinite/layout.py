@@ -92,8 +92,8 @@ class Layout:
             for name, stride in strides.items():
                 tables[name].append(ends[name] + stride * slots[:, 0])
                 ends[name] += stride * slots.size
-            places = tables["offset"][-1][:, None] + np.arange(LANES)
-            self._slots[family.batch].append((family.blocks[order], places.ravel()[:count]))
+            offsets = tables["offset"][-1][:, None] + np.arange(LANES)
+            self._slots[family.batch].append((family.blocks[order], offsets.ravel()[:count]))
             each = {"side": family.side, "size": size, "pattern": ends["pattern"]}
             for name, value in each.items():
                 tables[name].append(np.full(len(slots), value))
@@ -124,17 +124,17 @@ class Layout:
         unpacked = []
         for batch, slots in zip(self._program.batches, self._slots, strict=True):
             full = np.empty((len(batch), batch.side**2))
-            for blocks, places in slots:
-                full[blocks] = matrices[places[:, None] + LANES * np.arange(batch.side**2)]
+            for blocks, offsets in slots:
+                full[blocks] = matrices[offsets[:, None] + LANES * np.arange(batch.side**2)]
             unpacked.append(full.reshape(-1, batch.side, batch.side))
         return tuple(unpacked)
 
 
 def blank(length: int) -> Floats:
     """Zeros that start on a cache line, so that no vector straddles two."""
-    room = np.zeros(length + LANES)
-    start = -room.ctypes.data // 8 % LANES
-    return room[start : start + length]
+    padded = np.zeros(length + LANES)
+    start = -padded.ctypes.data // 8 % LANES
+    return padded[start : start + length]
 
 
 def _families(number: int, batch: Batch, unknowns: int) -> list[_Family]:
@@ -146,13 +146,13 @@ def _families(number: int, batch: Batch, unknowns: int) -> list[_Family]:
     firsts, lengths = starts[:-1:entries], np.diff(starts[::entries])
     found = []
     for blocks in groups(lengths):
-        places = ranges(firsts[blocks], lengths[blocks]).reshape(len(blocks), -1)
-        codes = local[places] * entries + entry[places]
+        offsets = ranges(firsts[blocks], lengths[blocks]).reshape(len(blocks), -1)
+        codes = local[offsets] * entries + entry[offsets]
         by_pattern: dict[bytes, list[int]] = {}
         for index, code in enumerate(codes):
             by_pattern.setdefault(code.tobytes(), []).append(index)
         for same in by_pattern.values():
-            terms = places[same][:, np.argsort(codes[same[0]])]
+            terms = offsets[same][:, np.argsort(codes[same[0]])]
             heads = np.flatnonzero(np.diff(local[terms[0]], prepend=-1))
             pattern = entry[terms[0]], local[terms[0]]
             data = indices[terms[:, heads]], matrix.data[terms]

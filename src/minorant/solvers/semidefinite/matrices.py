@@ -1,11 +1,11 @@
 """Dense algebra on LANES small matrices at once. A matrix is a flat array and an offset."""
 
 from minorant.core.arrays import Floats
-from minorant.core.jit import kernel
+from minorant.core.jit import subroutine
 from minorant.solvers.lanes import LANES, all_positive, load, root, splat, store
 
 
-@kernel
+@subroutine
 def cholesky(n: int, a: Floats, b: Floats, at: int, length: float, low: Floats) -> bool:
     """Factor A + length B into `low`, with reciprocals on its diagonal. False if not definite."""
     row = n * LANES
@@ -26,7 +26,7 @@ def cholesky(n: int, a: Floats, b: Floats, at: int, length: float, low: Floats) 
     return True
 
 
-@kernel
+@subroutine
 def invert(n: int, low: Floats, out: Floats, at: int) -> None:
     """The inverse from what `cholesky` left. Inverse(L)' overwrites the upper triangle."""
     row = n * LANES
@@ -45,7 +45,7 @@ def invert(n: int, low: Floats, out: Floats, at: int) -> None:
             store(out, at + j * row + i * LANES, total)
 
 
-@kernel
+@subroutine
 def add_product(n: int, a: Floats, at: int, b: Floats, bt: int, out: Floats) -> None:
     """out += A B', two rows by two columns at a time."""
     row = n * LANES
@@ -53,27 +53,27 @@ def add_product(n: int, a: Floats, at: int, b: Floats, bt: int, out: Floats) -> 
         for j in range(0, n, 2):
             # At an odd edge the second row or column repeats the first, with the same result.
             down, right = min(i + 1, n - 1), min(j + 1, n - 1)
-            places = (i * row + j * LANES, i * row + right * LANES)
+            above = (i * row + j * LANES, i * row + right * LANES)
             below = (down * row + j * LANES, down * row + right * LANES)
-            s, t = load(out, places[0]), load(out, places[1])
+            s, t = load(out, above[0]), load(out, above[1])
             u, v = load(out, below[0]), load(out, below[1])
             for k in range(0, row, LANES):
                 p, q = load(a, at + i * row + k), load(a, at + down * row + k)
                 x, y = load(b, bt + j * row + k), load(b, bt + right * row + k)
                 s, t, u, v = s + p * x, t + p * y, u + q * x, v + q * y
-            store(out, places[0], s)
-            store(out, places[1], t)
+            store(out, above[0], s)
+            store(out, above[1], t)
             store(out, below[0], u)
             store(out, below[1], v)
 
 
-@kernel
+@subroutine
 def clear(n: int, out: Floats) -> None:
     for place in range(0, n * n * LANES, LANES):
         store(out, place, splat(0.0))
 
 
-@kernel
+@subroutine
 def subtract_symmetric_part(n: int, a: Floats, out: Floats, at: int) -> None:
     """out -= (A + A') / 2."""
     row = n * LANES

@@ -1,4 +1,7 @@
-"""The Newton system of a block semidefinite program: its Schur complement in y."""
+"""The Newton system of a block semidefinite program: its Schur complement in y.
+
+The search direction is that of Helmberg, Kojima and Monteiro (HKM); `kernels` gives its formula.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -46,11 +49,13 @@ class BlockSystem:
         self._shared = ranges(shared, heights)
         self.factorization = Factor(tree, self._equalities[:, 1:], team, len(self._shared))
         self._order = int(self._chunks.side @ self._chunks.active)
-        room = LANES * int(max(self._chunks.side.max() ** 2, self._chunks.size.max()))
-        self._work = [blank(4 * room).reshape(4, room) for _ in self._parts]
+        scratch = LANES * int(max(self._chunks.side.max() ** 2, self._chunks.size.max()))
+        self._work = [blank(4 * scratch).reshape(4, scratch) for _ in self._parts]
         self._x, self._z, self._w, self._dx, self._dz = (blank(layout.length) for _ in range(5))
-        kernels.add_identity(self._chunks, _START[0], self._x)
-        kernels.add_identity(self._chunks, _START[1], self._z)
+        sides = self._chunks.side
+        steps = ranges(0 * sides, sides) * (sides + 1).repeat(sides) * LANES
+        diagonals = (self._chunks.offset.repeat(sides) + steps)[:, None] + np.arange(LANES)
+        self._x[diagonals], self._z[diagonals] = _START
         self.y = np.append(1.0, np.zeros(len(self._cost) - 1))
         self._multipliers = np.zeros(len(lengths))
         #: cost - A*(X) - E' multipliers at the current iterate.
@@ -78,11 +83,11 @@ class BlockSystem:
             dual,
             self._mu,
             float(max(worst) / np.abs(self.y).max()),
-            self._harm(self.residual[1:]) / self._size,
+            self._loss_in_bound(self.residual[1:]) / self._size,
             floor=1e-3,
         )
 
-    def _harm(self, residual: Floats) -> float:
+    def _loss_in_bound(self, residual: Floats) -> float:
         """About how much a dual residual costs the bound."""
         return float(np.abs(residual) @ np.maximum(np.abs(self.y[1:]), 1e-1)) / 10
 
@@ -170,7 +175,9 @@ class BlockSystem:
 
         def run(part: int) -> list[float]:
             return [
-                kernels.room(self._chunks, self._parts[part], *pair, precision, self._work[part][0])
+                kernels.max_step_length(
+                    self._chunks, self._parts[part], *pair, precision, self._work[part][0]
+                )
                 for pair in ((self._z, self._dz), (self._x, self._dx))
             ]
 
