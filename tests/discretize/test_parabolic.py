@@ -117,7 +117,7 @@ def test_fractions_follow_the_users_list():
 )
 def test_other_energies_are_refused_with_the_cause(objective, more, cause):
     with pytest.raises(mn.InputError, match=cause) as refusal:
-        problem(f"minimize {objective}", more=more).solve()
+        problem(f"minimize {objective}", more=more or "relax hull").solve()
     assert refusal.value.location.line in (4, 5)
 
 

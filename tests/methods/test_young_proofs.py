@@ -1,5 +1,6 @@
 """What `young` and `occupation` may claim: in other units, at boundaries, and by laminates."""
 
+import math
 from pathlib import Path
 
 import numpy as np
@@ -67,6 +68,13 @@ def test_a_step_in_a_limit_is_decided_exactly_at_its_node():
     assert form.lower.tolist() == form.enclose().values.low.tolist() == [0] * 4 + [1] * 7
 
 
+def test_a_load_between_the_quadrature_points_is_named():
+    load = "piecewise((1000, x > 0.34 and x < 0.341), 0)"
+    problem = parse(f"{LINE} minimize integral(u'^2 + u^2 - 2*u*{load})")
+    result = problem.solve(mn.lagrange(cells=8), mn.young())
+    assert any("quadrature misses" in warning for warning in result.warnings)
+
+
 def test_a_nonconvex_potential_gets_the_bound_of_its_envelope():
     """The field stays in [-1, 1], where the envelope of V is 0, so only the slope 2 counts."""
     result = parse(
@@ -109,6 +117,32 @@ def test_laminates_attain_the_value(text, infimum):
     reached = attained(space, space.form(GradientForm), point, proved=True)
     assert problem.sign * (reached - infimum) >= 0
     assert reached == pytest.approx(result.value, abs=1e-7)
+
+
+BOUNDARY_TERMS = [
+    (f"{LINE} minimize integral(u'^2/2 - u) + (u(0)^2 + u(1)^2)/2", -7 / 24),
+    (f"{LINE} minimize integral(u'^2/2 - u) + boundary_integral(u^2)/2", -7 / 24),
+    (
+        f"{LINE} minimize integral(u'^2) + boundary_integral(normal*u);boundary u = 0 where x == 0",
+        -1 / 4,
+    ),
+    (f"{LINE} minimize integral(u'^2 + u^2); subject to u(0) == 1", math.tanh(1)),
+    (
+        f"{SQUARE} minimize integral(norm(grad(u))^2) - 2*boundary_integral(u, x == 1);"
+        "boundary u = 0 where x == 0",
+        -1,
+    ),
+]
+
+
+@pytest.mark.parametrize(("text", "infimum"), BOUNDARY_TERMS)
+def test_occupation_takes_boundary_terms_and_young_refuses_them(text, infimum):
+    problem = parse(f"{text}; discretize lagrange(cells = 4)")
+    result = problem.solve(mn.occupation())
+    assert infimum - 1e-4 <= result.continuum_bound <= infimum <= result.value + 1e-12
+    assert mn.verify(result).continuum_rigor == "proved"
+    with pytest.raises(mn.NotApplicable):
+        problem.solve(mn.young())
 
 
 @pytest.mark.parametrize(

@@ -28,7 +28,7 @@ def require_linear_elements(discretized: ElementProblem) -> None:
     method = discretized.method
     if not isinstance(method, Lagrange) or method.degree != 1:
         raise NotApplicable('it takes linear elements only, as in "discretize lagrange"')
-    if method.ball is not None or any(discretized.ties):
+    if method.ball is not None or any(discretized.edge_equations):
         raise NotApplicable("it takes no ball, and only values as boundary conditions")
     if variables := discretized.problem.variables:
         raise NotApplicable(f"it takes fields only, and {variables[0].name} is a variable")

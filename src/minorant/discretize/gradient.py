@@ -10,7 +10,9 @@ from minorant.core import memory
 from minorant.core.arrays import Floats
 from minorant.core.errors import InputError, NotApplicable, brief
 from minorant.discretize import first_order
+from minorant.discretize.elements.patches import Patch
 from minorant.discretize.elements.problem import ElementProblem
+from minorant.discretize.elements.resolution import missed_datum
 from minorant.discretize.linear_mesh import Limits, LinearMesh
 from minorant.forms.density import Density, Potential
 from minorant.forms.form import conversion
@@ -47,13 +49,16 @@ def gradient_form(discretized: ElementProblem) -> GradientForm:
     lower, upper = _node_limits(mesh, limits)
     exact = degree_in(rest, (u, *problem.domain.coordinates))
     degree = max(_RULE[dimension], (degree_in(rest, (u,)) or 0) + 3) if exact is None else exact
-    reference, shares = space.quadrature(min(max(degree, 2), 99))
+    degree, is_exact = min(max(degree, 2), 99), exact is not None and exact <= 99
+    reference, shares = space.quadrature(degree)
     memory.require(
         len(space.cell_dofs) * (300.0 * len(shares) + 2000),
         "the energy on this mesh",
         "Reduce cells.",
     )
     positions = {x: at.ravel() for x, at in discretized.coordinates(reference).items()}
+    cells = np.arange(len(space.cell_dofs))
+    patch = Patch(rest, cells, 0 * cells, degree, is_exact)
     axes = (symbol.orders for symbol in slopes)
     return GradientForm(
         density=Density(elastic, slopes, on_slopes),
@@ -69,11 +74,12 @@ def gradient_form(discretized: ElementProblem) -> GradientForm:
         fixed=discretized.fixed[0],
         lower=lower,
         upper=upper,
-        enclose=functools.partial(mesh.intervals, min(max(degree, 2), 99), limits, offset),
+        enclose=functools.partial(mesh.intervals, degree, limits, offset),
+        missed_datum=functools.partial(missed_datum, discretized, patch),
         coarser=functools.partial(_coarser, discretized),
         finer_integral=None
-        if exact is not None and exact <= 99
-        else functools.partial(_integral, discretized, rest, u, min(degree, 99) + 4),
+        if is_exact
+        else functools.partial(_integral, discretized, rest, u, degree + 4),
     )
 
 

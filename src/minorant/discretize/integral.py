@@ -254,7 +254,7 @@ def _starts(
 ) -> Iterator[Floats]:
     """The boundary values carried inward, plus bumps of both signs, and then plus random waves."""
     assert isinstance(form, PolynomialForm)
-    points, free = discretized.space.dof_points, discretized.places >= 0
+    points, free = discretized.space.dof_points, discretized.dof_unknowns >= 0
     unit = (points - points.min(axis=0)) / np.ptp(points, axis=0)
     base = np.zeros(free.shape)
     for row, loose in enumerate(free):

@@ -207,14 +207,17 @@ def _coefficient(number: int) -> sympy.Symbol:
 
 @kernel
 def _horner(series: Floats, values: Floats) -> Floats:
+    """In blocks that stay in the cache."""
     result = np.zeros(len(values))
-    for row in series[::-1]:
-        if len(row) == 1:
-            for k in range(len(values)):
-                result[k] = result[k] * values[k] + row[0]
-        else:
-            for k in range(len(values)):
-                result[k] = result[k] * values[k] + row[k]
+    for start in range(0, len(values), 1024):
+        block, own = result[start : start + 1024], values[start : start + 1024]
+        for row in series[::-1]:
+            if len(row) == 1:
+                for k in range(len(own)):
+                    block[k] = block[k] * own[k] + row[0]
+            else:
+                for k in range(len(own)):
+                    block[k] = block[k] * own[k] + row[start + k]
     return result
 
 

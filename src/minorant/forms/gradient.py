@@ -77,6 +77,8 @@ class GradientForm(Form):
     coarser: Callable[[], "Coarser | None"]
     #: The integral of V at given nodal values by a finer rule, if the own rule is not exact.
     finer_integral: Callable[[Floats], float] | None
+    #: A function of position in V that the rule misses, and a point near where it does, if any.
+    missed_datum: Callable[[], tuple[sympy.Expr, Floats] | None]
 
     @property
     def dimension(self) -> int:
@@ -126,6 +128,10 @@ class GradientForm(Form):
     def slopes(self, values: Floats) -> Floats:
         return (self.gradient_map @ values).reshape(-1, self.dimension)
 
+    def samples(self, values: Floats) -> Floats:
+        """The field at the quadrature points: `value_map @ values`, by one dense product."""
+        return (values.take(self.cells) @ self.shape_values.T).ravel()
+
     def pack(self, values: Floats, measures: Measures) -> Floats:
         return np.concatenate([values[self.free], measures.atoms.ravel(), measures.weights.ravel()])
 
@@ -139,7 +145,7 @@ class GradientForm(Form):
         )
 
     def potential_energy(self, values: Floats) -> float:
-        return float(self.weights @ self.potential(self.value_map @ values))
+        return float(self.weights @ self.potential(self.samples(values)))
 
     def value(self, point: Floats) -> float:
         values, measures = self.unpack(point)

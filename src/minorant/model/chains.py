@@ -64,6 +64,11 @@ class Wells(sympy.AtomicExpr):
     def _sympystr(self, _printer: Any) -> str:
         return "..."
 
+    def as_floats(self) -> tuple[float, Floats, Floats]:
+        """The curvature, the centres in [0, 1], and the heights."""
+        centres = np.array([centre % 1 for centre in self.centres], dtype=float)
+        return float(self.curvature), centres, np.array(self.heights, dtype=float)
+
     def numeric(self) -> Self:
         return self
 
@@ -79,8 +84,7 @@ class Parabolas(sympy.Function):
 
     @staticmethod
     def numeric(x: Any, wells: Wells) -> Any:
-        centres = np.array([centre % 1 for centre in wells.centres], dtype=float)
-        return lowest_parabola(x, float(wells.curvature), centres, np.array(wells.heights, float))
+        return lowest_parabola(x, *wells.as_floats())
 
     def _sympystr(self, printer: Any) -> str:
         return f"parabolas({', '.join(map(printer.doprint, self.args))})"
@@ -88,12 +92,34 @@ class Parabolas(sympy.Function):
     def _eval_evalf(self, _precision: int) -> None:
         return None
 
-    def _eval_derivative(self, symbol: sympy.Symbol) -> sympy.Expr:
-        return sympy.Derivative(self, symbol, evaluate=False)
+    def fdiff(self, argindex: int = 1) -> sympy.Expr:
+        return self.args[1].curvature * _Displacement(*self.args)
+
+
+class _Displacement(sympy.Function):
+    """Takes x and the wells, and gives x less the centre of the lowest parabola."""
+
+    is_real = True
+
+    @staticmethod
+    def numeric(x: Any, wells: Wells) -> Any:
+        return _in_lowest(x, *wells.as_floats())[0]
+
+    def _eval_evalf(self, _precision: int) -> None:
+        return None
+
+    def fdiff(self, argindex: int = 1) -> sympy.Expr:
+        return sympy.S.One
 
 
 def lowest_parabola(x: Any, curvature: float, centres: Floats, heights: Floats) -> Any:
     """The periodic potential at `x`, for centres in [0, 1] in any order."""
+    displacements, levels = _in_lowest(x, curvature, centres, heights)
+    return curvature / 2 * displacements**2 + levels
+
+
+def _in_lowest(x: Any, curvature: float, centres: Floats, heights: Floats) -> tuple[Any, Any]:
+    """How far `x` is from the centre of the lowest parabola there, and that parabola's height."""
     pieces: list[tuple[float, float, float]] = []  # where each begins, its centre and its height
     copies = (centres + np.arange(-1, 2)[:, None]).ravel()
     for centre, height in sorted(zip(copies.tolist(), heights.tolist() * 3, strict=True)):
@@ -110,7 +136,7 @@ def lowest_parabola(x: Any, curvature: float, centres: Floats, heights: Floats) 
     starts, middles, levels = np.array(pieces).T
     within = np.mod(x, 1.0)
     piece = np.searchsorted(starts, within, side="right") - 1
-    return curvature / 2 * (within - middles[piece]) ** 2 + levels[piece]
+    return within - middles[piece], levels[piece]
 
 
 @word

@@ -16,18 +16,23 @@ polynomials" (2006).
 import itertools
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 import numpy as np
-from scipy.linalg import lapack
+from scipy import fft
+from scipy.linalg import blas, lapack
 
 from minorant.core.arrays import Floats
 from minorant.core.settings import Settings
+from minorant.forms import trigonometric
 from minorant.solvers import interior
 from minorant.solvers.interior import State, Stop
 from minorant.solvers.team import blas_threads, cores
 
 _WORTH_THREADS = 400  # unknowns and rows together
 _RUNAWAY = 1e13
+_LARGE_SIDE = 80  # from which transforms and Lanczos steps beat dense products
+_LANCZOS_STEPS = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,6 +44,8 @@ class Block:
 
     rows: Floats
     vectors: Floats | None = None
+    #: Whether the vectors are the Gram vectors of a trigonometric polynomial at equal angles.
+    trigonometric: bool = False
     hessians: Mapping[int, Floats] = field(default_factory=dict)
 
 
@@ -127,8 +134,11 @@ class _Gram:
             return None
         self._whiten = [lapack.dtrtri(factor, lower=1)[0] for factor in (left, right)]
         self._inverse = self._whiten[1].T @ self._whiten[1]
-        first, second = self._vectors @ left, self._vectors @ self._whiten[1].T
-        return (first @ first.T) * (second @ second.T)
+        first = blas.dtrmm(1.0, left, self._vectors.T, lower=1, trans_a=1)
+        second = blas.dtrmm(1.0, self._whiten[1], self._vectors.T, lower=1)
+        schur = first.T @ first
+        schur *= second.T @ second
+        return schur
 
     def aim(self, target: float, predicted: tuple[Floats, Floats] | None) -> Floats:
         """The change of G if Z stayed as it is."""
@@ -144,11 +154,43 @@ class _Gram:
         return (product + product.T) / 2
 
     def max_step_length(self, primal: Floats, dual: Floats) -> float:
-        least = (
-            lapack.dsyevr(whiten @ change @ whiten.T, compute_v=0, range="I", il=1, iu=1)[0][0]
-            for whiten, change in zip(self._whiten, (primal, dual), strict=True)
-        )
-        return 1 / max(0.5, -min(least))
+        pairs = zip(self._whiten, (primal, dual), strict=True)
+        return 1 / max(0.5, -min(_least_eigenvalue(*pair) for pair in pairs))
+
+
+class _TrigonometricGram(_Gram):
+    """v' G v is a trigonometric polynomial, whose coefficients are sums along G's diagonals."""
+
+    def values(self, matrix: Floats) -> Floats:
+        series = trigonometric.gram_map(len(matrix)) @ matrix.ravel() / len(matrix)
+        spectrum = np.append(series[0], (series[1::2] - 1j * series[2::2]) / 2)
+        return fft.irfft(spectrum, len(series), norm="forward")
+
+    def adjoint(self, y: Floats) -> Floats:
+        spectrum = fft.rfft(y) / trigonometric.side_of(len(y))
+        series = np.column_stack([spectrum.real, -spectrum.imag]).ravel()
+        return trigonometric.dual_matrix(np.delete(series, 1))
+
+
+def _least_eigenvalue(whiten: Floats, change: Floats) -> float:
+    """About the least eigenvalue of W D W', by Lanczos's method if that is large."""
+    if len(change) >= _LARGE_SIDE:
+        basis = np.zeros((_LANCZOS_STEPS + 1, len(change)))
+        basis[0] = np.random.default_rng(0).normal(size=len(change))
+        basis[0] /= np.linalg.norm(basis[0])
+        projected = np.zeros((_LANCZOS_STEPS + 1, _LANCZOS_STEPS))
+        for k in range(_LANCZOS_STEPS):
+            image = whiten @ (change @ (basis[k] @ whiten))
+            for _ in range(2):
+                projected[: k + 1, k] += (overlaps := basis[: k + 1] @ image)
+                image -= overlaps @ basis[: k + 1]
+            projected[k + 1, k] = np.linalg.norm(image)
+            basis[k + 1] = image / (projected[k + 1, k] or 1.0)
+        if np.isfinite(projected).all():
+            values, vectors = np.linalg.eigh(projected[:-1])
+            if (error := abs(projected[-1, -1] * vectors[-1, 0])) < 0.02 * max(0.5, -values[0]):
+                return float(values[0] - error)
+    return lapack.dsyevr(whiten @ change @ whiten.T, compute_v=0, range="I", il=1, iu=1)[0][0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -179,6 +221,7 @@ class _System:
         }
         self._linear = self._matrix.copy()  # `_matrix` is the Jacobian at the iterate
         self._start(blocks)
+        self._eliminated = self._elimination()
 
     def _equilibrate(self, objective: Floats, rows: Floats, blocks: Sequence[Block]) -> None:
         """Unit curvature where there is any, and then rows of length about 1."""
@@ -210,7 +253,9 @@ class _System:
                 self._cones.append(_Orthant(np.where(offsets > 0.01 * reach, offsets, reach), mu))
             else:
                 level = offsets.min() > 1e-4 * reach and np.ptp(offsets) < 1e-9 * offsets.max()
-                self._cones.append(_Gram(block.vectors, offsets.mean() if level else reach, mu))
+                large = block.trigonometric and block.vectors.shape[1] >= _LARGE_SIDE
+                kind = _TrigonometricGram if large else _Gram
+                self._cones.append(kind(block.vectors, offsets.mean() if level else reach, mu))
         self.z = np.zeros(len(self._slope))
         self.y = self._joined([cone.first_multipliers for cone in self._cones])
         self._reach, self._first_force = reach, np.abs(self.y).max(initial=0) + reach
@@ -251,30 +296,67 @@ class _System:
         feasible = np.abs(self._primal_residual).max(initial=0) < 1e-12 * np.abs(self.z).sum()
         return Stop.UNBOUNDED if falling and feasible else None
 
+    def _elimination(self) -> tuple[Floats, Floats, Floats] | None:
+        """H^-1, A H^-1 and A H^-1 A', in a large problem whose H is fixed and well definite."""
+        if self._row_hessians or min(self._matrix.shape) < 2 * _LARGE_SIDE:
+            return None
+        factor, failed = lapack.dpotrf(self._hessian, lower=1)
+        if failed or np.diag(factor).min() < 1e-3:
+            return None
+        whiten = lapack.dtrtri(factor, lower=1)[0]
+        half = self._matrix @ whiten.T
+        return whiten.T @ whiten, half @ whiten, half @ half.T
+
     def factor(self) -> bool:
-        # Near the optimum the Schur complement is singular to rounding, which Cholesky's method
-        # on it would not survive. Pivoting on the whole system does.
+        schurs = [cone.schur() for cone in self._cones]
+        if any(schur is None for schur in schurs):
+            return False
+        return self._factor_reduced(schurs) or self._factor_whole(schurs)
+
+    def _factor_reduced(self, schurs: list[Any]) -> bool:
+        """Cholesky's method on the system in y alone, for as long as that is well conditioned."""
+        if self._eliminated is None:
+            return False
+        inverse, across, fixed = self._eliminated
+        matrix = fixed.copy()
+        for schur, span in zip(schurs, self.spans, strict=True):
+            matrix[span, span] += schur
+        diagonal = np.diag(matrix).copy()
+        factor, failed = lapack.dpotrf(matrix.T, lower=1, overwrite_a=1, clean=0)
+        if failed or not (np.diag(factor) ** 2 > 1e-11 * diagonal).all():
+            self._eliminated = None
+            return False
+
+        def solve(first: Floats, second: Floats) -> list[Floats]:
+            dy = lapack.dpotrs(factor, second + across @ first, lower=1)[0]
+            return [dy @ across - inverse @ first, dy]
+
+        self._solve = solve
+        return True
+
+    def _factor_whole(self, schurs: list[Any]) -> bool:
+        """Near the optimum the Schur complement may be singular to rounding. Pivoting copes."""
         count = len(self.z)
         whole = np.zeros((count + len(self.y),) * 2, order="F")
         curvature = sum(2 * self.y[row] * hessian for row, hessian in self._row_hessians.items())
         whole[:count, :count] = curvature - self._hessian
         whole[np.diag_indices(count)] -= 1e-14
         whole[count:, :count], whole[:count, count:] = self._matrix, self._matrix.T
-        for cone, span in zip(self._cones, self.spans, strict=True):
-            if (schur := cone.schur()) is None:
-                return False
+        for schur, span in zip(schurs, self.spans, strict=True):
             whole[count:, count:][span, span] = schur
         if not whole.size or not np.isfinite(whole).all():
             return False
-        self._lu, self._pivots, failed = lapack.dgetrf(whole, overwrite_a=1)
+        lu, pivots, failed = lapack.dgetrf(whole, overwrite_a=1)
+        self._solve = lambda first, second: np.split(
+            lapack.dgetrs(lu, pivots, np.append(first, second))[0], [count]
+        )
         return not failed
 
     def direction(self, target: float, predictor: _Direction | None) -> _Direction:
         predicted = predictor.changes if predictor else [None] * len(self._cones)
         aims = [cone.aim(target, p) for cone, p in zip(self._cones, predicted, strict=True)]
         wanted = self._joined([c.values(aim) for c, aim in zip(self._cones, aims, strict=True)])
-        right = np.append(self._dual_residual, wanted - self._primal_residual)
-        dz, dy = np.split(lapack.dgetrs(self._lu, self._pivots, right)[0], [len(self.z)])
+        dz, dy = self._solve(self._dual_residual, wanted - self._primal_residual)
         changes = []
         for cone, aim, span in zip(self._cones, aims, self.spans, strict=True):
             dual = cone.adjoint(dy[span])

@@ -19,7 +19,7 @@ from minorant.model.expressions import fraction
 from minorant.model.functionals import Functional
 from minorant.model.unknowns import Chain
 
-SHAPE = "Minimize per_particle(k*(next(x) - x - a)^2/2 + parabolas(x, ...)) with k > 0."
+SHAPE = "A bound needs per_particle(k*(next(x) - x - a)^2/2 + V), with k > 0 and V periodic in x."
 
 
 @dataclass(frozen=True)
@@ -36,12 +36,23 @@ class Energy:
     level: sympy.Expr
 
 
-def recognize(problem: Declaration) -> Energy:
+def mean_energy(problem: Declaration) -> tuple[Chain, sympy.Expr]:
+    """The chain, and the one energy whose mean over its particles is to be minimized."""
     chain = _only_chain(problem)
-    density = _density(problem.sign * problem.objective, chain)
+    return chain, _density(problem.sign * problem.objective, chain)
+
+
+def sites_of(density: sympy.Expr, chain: Chain) -> list[sympy.Expr]:
+    """x, next(x), and so on to the farthest particle that the energy names."""
     sites = [chain]
     while density.has(Next(sites[-1])):
         sites.append(Next(sites[-1]))
+    return sites
+
+
+def recognize(problem: Declaration) -> Energy:
+    chain, density = mean_energy(problem)
+    sites = sites_of(density, chain)
     extensions = [sympy.Dummy(real=True) for _ in sites[1:]]
     positions = {site: chain + sympy.Add(*extensions[:i]) for i, site in enumerate(sites)}
     hidden = {part: sympy.Dummy(real=True) for part in _not_polynomial(density)}

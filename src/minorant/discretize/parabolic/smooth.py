@@ -7,7 +7,8 @@ it, so the lowest parabola V_N is that one between those nodes, and
     V - (K - min V'') h^2/8  <=  V_N  <=  V.
 
 The ground-state energies obey the same inequalities. K and the values are enclosed in ball
-arithmetic, since a sampled maximum would not make V_N a minorant.
+arithmetic, since a sampled maximum would not make V_N a minorant. Stored certificates are for the
+parabolas of exactly this K. So its enclosure must never change, and has its own small walker.
 """
 
 import functools
@@ -18,6 +19,7 @@ from fractions import Fraction
 from typing import Any
 
 import sympy
+from flint import arb, ctx
 
 from minorant.core import limits
 from minorant.core.errors import NotApplicable, brief
@@ -28,6 +30,7 @@ from minorant.model.unknowns import Chain
 _WAVES = (sympy.sin, sympy.cos, sympy.tan, sympy.cot)
 _ANALYTIC = (*_WAVES, sympy.exp, sympy.log, sympy.sinh, sympy.cosh, sympy.tanh)
 _HALVINGS, _SLACK = 2000, 1e-3
+_PHASE = sympy.Dummy("y", real=True)
 _BITS, _HUGE = 128, 1e150
 _SMOOTH = "Write it with sin and cos of multiples of x, inside smooth functions."
 
@@ -58,9 +61,7 @@ def period_of(potential: sympy.Expr, chain: Chain) -> sympy.Expr:
 
 
 def parabolas_below(potential: sympy.Expr, chain: Chain, pieces: int) -> Potential:
-    from flint import arb, ctx  # slow to import
-
-    period, y = period_of(potential, chain), sympy.Dummy(real=True)
+    period, y = period_of(potential, chain), _PHASE
     scaled = potential.xreplace({chain: period * y})
     with ctx.workprec(_BITS):
         try:
@@ -84,10 +85,9 @@ def parabolas_below(potential: sympy.Expr, chain: Chain, pieces: int) -> Potenti
     return Potential(period, most, tuple(centres), tuple(heights), loss)
 
 
+@functools.lru_cache(maxsize=8)
 def _curvatures(potential: sympy.Expr, y: sympy.Symbol) -> tuple[Fraction, Fraction]:
     """Numbers below and above the second derivative on [0, 1], where all must be analytic."""
-    from flint import arb
-
     _enclose(potential, {y: arb(0)})  # refuses a kink before SymPy differentiates it
     derivative = potential
     for _ in range(2):
@@ -99,7 +99,6 @@ def _curvatures(potential: sympy.Expr, y: sympy.Symbol) -> tuple[Fraction, Fract
 
 def _ceiling(function: sympy.Expr, potential: sympy.Expr, y: sympy.Symbol) -> Fraction:
     """A number above a function on [0, 1]: halve the cell that limits it until it is close."""
-    from flint import arb
 
     def cell(middle: float, radius: float) -> tuple[Fraction | float, float, float]:
         known = {y: arb(middle, radius)}
@@ -122,8 +121,6 @@ def _ceiling(function: sympy.Expr, potential: sympy.Expr, y: sympy.Symbol) -> Fr
 
 def _enclose(node: sympy.Expr, known: dict[sympy.Expr, Any]) -> Any:
     """A ball that holds every value, and is finite only where the expression is analytic."""
-    from flint import arb
-
     if node in known:
         return known[node]
     if node.is_Rational:

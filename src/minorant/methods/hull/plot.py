@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from minorant.discretize.parabolic.method import GroundState
+from minorant.discretize.parabolic.periodic import ApproximantDetails
 from minorant.report.plots.figure import painter
 from minorant.report.plots.sheet import Sheet
 
@@ -43,3 +44,17 @@ def paint_chain(result: "Result", sheet: Sheet) -> None:
     axes["hull"].hlines(hull, edges[:-1], edges[1:], color="C0", lw=2, capstyle="projecting")
     axes["hull"].set(xlabel="phase", ylabel=name, xlim=(0, 1))
     axes["hull"].set_title("hull function")
+
+
+@painter(details=ApproximantDetails)
+def paint_approximant(result: "Result", sheet: Sheet) -> None:
+    (name,), length = result.solution, result.details.potential_period
+    positions = np.asarray(result.solution[name].positions)
+    springs, *others = sheet.row(2 if length else 1, (4.5, 3.8))
+    springs.plot(np.diff(positions)[: 4 * _PARTICLES], "o-", color="C3", ms=4, lw=0.8)
+    springs.set(xlabel="particle", ylabel=f"next({name}) - {name}", title="consecutive springs")
+    for hull in others:
+        own = result.details.approximants[0]
+        periods, phases = np.divmod(np.arange(len(positions)) * own.periods, own.particles)
+        hull.plot(phases / own.particles, positions - length * periods, ".", ms=4)
+        hull.set(xlabel="phase", ylabel=name, xlim=(0, 1), title="hull function")

@@ -26,13 +26,14 @@ def solve_convex(program: Program, settings: Settings, scale: float) -> Answer:
     used |= program.constraints @ abs(affine) > 0
     used[0] = True
     parts, given = [part for cone in program.cones for part in _sampled(cone)], []
+    grams = [cone.span for cone in program.cones if cone.kind == "gram"]
     for span, sampler, vectors in parts:
         rows, hessians = sampler @ affine[span].toarray()[:, used], {}
         for row in (row for row in curved_rows if span.start <= row < span.stop):
             matrix = curved_rows[row][np.ix_(used, used)]
             rows[row - span.start] = np.append(matrix[0, 0], 2 * matrix[0, 1:])
             hessians[row - span.start] = matrix[1:, 1:]
-        given.append(toeplitz.Block(rows, vectors, hessians))
+        given.append(toeplitz.Block(rows, vectors, span in grams, hessians))
     found = toeplitz.solve(objective[np.ix_(used, used)], given, settings, 1e-3 * scale)
     multipliers, w = np.zeros(program.rows.count), np.zeros(len(used))
     for (span, sampler, _), own in zip(parts, found.multipliers, strict=True):

@@ -69,7 +69,7 @@ class Bregman:
         """A state whose stiffness is the ratio of the expected stresses to the expected slopes."""
         form = self.form
         values, width = form.clipped(values), 0.05 * self.size
-        samples = form.value_map @ values
+        samples = form.samples(values)
         forces = [form.potential.derivative(1, samples + s * width, width) for s in (4, -4)]
         from_force = np.abs(np.nan_to_num(forces, posinf=0, neginf=0)).mean() * self.length / 4
         probes = np.outer([-1, -0.5, 0, 0.5, 1], np.eye(form.dimension)[0] * self.slope)
@@ -87,7 +87,7 @@ class Bregman:
             slopes = slopes + self.margin * (slopes - self.envelope.centre)
         targets = slopes + state.stresses / state.stiffness
         proximal = self.envelope.proximal(targets, state.stiffness)
-        samples, reactions = form.value_map @ values, state.reactions
+        samples, reactions = form.samples(values), state.reactions
         if self.limited:
             penalties = state.stiffness * self.limit_weights
             shifted = values + reactions / penalties
@@ -115,7 +115,7 @@ class Bregman:
             moved = float(np.abs(step).max())
             share = min(1.0, self.max_step(state.values) / (moved + 1e-300))
             values = state.values - share * step
-            if not self.is_finite_at(form.value_map @ values):
+            if not self.is_finite_at(form.samples(values)):
                 break
             state = dataclasses.replace(
                 state,

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from minorant.core.arrays import Booleans, Floats
+from minorant.core.errors import brief
 from minorant.core.findings import Findings
+from minorant.discretize.elements.mesh import spelled
 from minorant.forms.gradient import GradientForm, Measures
 from minorant.methods.young.envelope import Envelope
 
@@ -66,7 +68,13 @@ def describe(form: GradientForm, envelope: Envelope, point: Floats, stresses: Fl
     error = 0.0
     if form.finer_integral:
         error = abs(form.finer_integral(values) - form.potential_energy(values))
-    if error > 1e-5 * abs(form.value(point)) + 1e-12:
+    if missed := form.missed_datum():
+        warnings.append(
+            f"The quadrature misses part of {brief(missed[0])}, which jumps or varies quickly near "
+            f"{spelled(missed[1])}. The value and the bound are for the quadrature sum. Refine the "
+            "mesh, or put the jump on the edges of cells."
+        )
+    elif error > 1e-5 * abs(form.value(point)) + 1e-12 * _size(form, values, measures):
         warnings.append(
             f"A finer quadrature changes the integral of V by {error:.1e}. The value and the bound "
             "are those of the discretized problem with its own quadrature; use more cells."
@@ -89,6 +97,12 @@ def describe(form: GradientForm, envelope: Envelope, point: Floats, stresses: Fl
         quadrature_error=error,
     )
     return Findings((details,), tuple(warnings))
+
+
+def _size(form: GradientForm, values: Floats, measures: Measures) -> float:
+    """The energy without cancellation."""
+    potential = form.weights @ np.abs(form.potential(form.samples(values)))
+    return float(form.volumes @ np.abs(measures.mean_of(form.density)) + potential)
 
 
 def _unreachable(
@@ -128,7 +142,7 @@ def _spread(
     """The range over the cells of H = s u' - W**(u') - V(u), which theory keeps constant."""
     if not is_autonomous(form):
         return None
-    potential = form.potential(form.value_map @ values).reshape(len(stresses), -1) @ form.shares
+    potential = form.potential(form.samples(values)).reshape(len(stresses), -1) @ form.shares
     work = (stresses * measures.means)[:, 0]
     return float(np.ptp(work - measures.mean_of(form.density) - potential))
 

@@ -28,7 +28,7 @@ def certificates(
     """
     form = solver.form
     values = np.clip(values, form.lower, form.upper)
-    samples, affine = form.value_map @ values, form.potential.degree in (0, 1)
+    samples, affine = form.samples(values), form.potential.degree in (0, 1)
     atoms = solver.envelope.measures(form.slopes(values)).heaviest
     far = [form.potential.derivative(1, samples + s * solver.size, 1e-30) for s in (-1e9, 1e9)]
     gentle = np.abs(far[1] - far[0]) < 1e3 * (np.abs(forces).max() + np.abs(stresses).max())
@@ -43,7 +43,7 @@ def certificates(
 
 def level_planes(form: GradientForm, values: Floats) -> YoungCertificate:
     """The certificate that bounds W and V each by its least value."""
-    slopes, samples = form.slopes(values), form.value_map @ values
+    slopes, samples = form.slopes(values), form.samples(values)
     return YoungCertificate(np.zeros(slopes.shape), np.zeros(samples.shape), slopes, samples)
 
 
@@ -70,7 +70,7 @@ def _in_equilibrium(
         assert solve is not None
         step = solve(np.where(pressing, 0, residual))
         stresses = stresses - np.einsum("cij,cj->ci", tensors, form.slopes(step))
-        forces = forces - curvatures * (form.value_map @ step)
+        forces = forces - curvatures * form.samples(step)
         residual = system.divergence(stresses) + system.load(forces)
     return stresses, forces
 

@@ -223,13 +223,9 @@ class RadialEnvelope(Envelope):
         return lengths, np.where(lengths > 0, vectors, [1, 0]) / np.where(lengths > 0, lengths, 1)
 
     def proximal(self, targets: Floats, stiffness: float) -> Proximal:
-        lengths, units = self._polar(targets)
-        along = self.line.proximal(lengths, stiffness)
-        across = np.clip(along.stresses / np.maximum(lengths, 1e-300), 0, stiffness)[:, :, None]
-        across = np.where(lengths[:, :, None] > 0, across, along.curvatures)
-        outer = units[:, :, None] * units[:, None]
-        curvatures = (along.curvatures - across) * outer + across * np.eye(2)
-        return Proximal(along.slopes * units, along.stresses * units, curvatures)
+        lengths = np.sqrt(np.einsum("ck,ck->c", targets, targets))
+        along = _shrink(*self.line.graph, lengths, stiffness)
+        return Proximal(*_rotated(np.ascontiguousarray(targets), lengths, along, stiffness))
 
     def laminates(self, slopes: Floats) -> Measures:
         lengths, units = self._polar(slopes)
@@ -342,3 +338,27 @@ def _shrink(slopes: Floats, stresses: Floats, targets: Floats, stiffness: float)
         result[1, k] = stresses[near] + share * rise
         result[2, k] = rise / span
     return result
+
+
+@kernel
+def _rotated(
+    targets: Floats, lengths: Floats, along: Floats, stiffness: float
+) -> tuple[Floats, Floats, Floats]:
+    """The proximal map of a radial W, from what `_shrink` gave for the targets' lengths."""
+    count = len(targets)
+    slopes, stresses, curvatures = (
+        np.empty((count, 2)),
+        np.empty((count, 2)),
+        np.empty((count, 2, 2)),
+    )
+    for k in range(count):
+        x, y, across = 1.0, 0.0, along[2, k]
+        if lengths[k] > 0:
+            x, y = targets[k, 0] / lengths[k], targets[k, 1] / lengths[k]
+            across = min(max(along[1, k] / lengths[k], 0.0), stiffness)
+        slopes[k, 0], slopes[k, 1] = along[0, k] * x, along[0, k] * y
+        stresses[k, 0], stresses[k, 1] = along[1, k] * x, along[1, k] * y
+        excess = along[2, k] - across
+        curvatures[k, 0, 0], curvatures[k, 1, 1] = excess * x * x + across, excess * y * y + across
+        curvatures[k, 0, 1] = curvatures[k, 1, 0] = excess * x * y
+    return slopes, stresses, curvatures

@@ -43,7 +43,7 @@ def measure_program(solver: Bregman, values: Floats) -> MeasureProgram:
     energy, means, constraints = _mixture(atoms, form.density(atoms), form.volumes)
     gradients = [form.gradient_map[k :: form.dimension] @ nodal for k in range(form.dimension)]
     means = [gradient == mean for gradient, mean in zip(gradients, means, strict=True)]
-    centres, samples = form.value_map @ values, None
+    centres, samples = form.samples(values), None
     if potential.degree in (0, 1, 2):
         change = form.value_map @ nodal - centres
         rates, curvatures = (form.weights * potential.derivative(k, centres, 0.0) for k in (1, 2))

@@ -119,7 +119,9 @@ class _Newton:
         tensors = now.proximal.curvatures + damping * np.eye(solver.form.dimension)
         diagonal = system.masses * (damping / solver.length**2)
         diagonal += (now.reactions != 0) * state.stiffness * solver.limit_weights
-        curvatures = np.nan_to_num(solver.form.potential.derivative(2, now.samples, state.width))
+        curvatures = solver.form.potential.derivative(2, now.samples, state.width)
+        if not np.isfinite(curvatures.sum()):
+            curvatures = np.nan_to_num(curvatures)
         solve = system.factor(tensors, curvatures, diagonal)
         solve = solve or system.factor(tensors, np.maximum(curvatures, 0), diagonal)
         step = None if solve is None else -solve(now.gradient)

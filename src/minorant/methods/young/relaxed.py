@@ -112,7 +112,7 @@ class YoungRelaxed(Relaxed):
         form, limits = self.form, self.bounds.field_range
         indices = np.linspace(0, len(form.weights) - 1, 400).astype(int)
         samples, sizes = (
-            (form.value_map @ found.state.values)[indices],
+            form.samples(found.state.values)[indices],
             2 ** np.arange(-6, 8, 0.125),
         )
         levels = samples + found.solver.size * np.append(sizes, -sizes)[:, None]
@@ -214,4 +214,4 @@ class YoungRelaxed(Relaxed):
 def _forces(found: Found) -> Floats:
     """The derivative of V at the samples."""
     form = found.solver.form
-    return form.potential.derivative(1, form.value_map @ found.state.values, found.state.width)
+    return form.potential.derivative(1, form.samples(found.state.values), found.state.width)

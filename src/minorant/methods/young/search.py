@@ -135,7 +135,7 @@ def _starts(solver: Bregman, levels: Floats) -> Iterator[Floats]:
 
     def towards(target: Floats) -> Floats:
         base = np.where(form.free, target, form.fixed)
-        misfit = system.load(pull * (form.value_map @ (base - target)))
+        misfit = system.load(pull * (form.samples(base - target)))
         return base - solve(system.divergence(form.slopes(base)) + misfit)
 
     middle = float(np.nanmean(form.fixed)) if not form.free.all() else 0.0

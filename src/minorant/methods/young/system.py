@@ -8,6 +8,7 @@ from scipy.linalg import lapack
 from scipy.sparse.csgraph import reverse_cuthill_mckee
 
 from minorant.core.arrays import Floats
+from minorant.core.jit import kernel
 from minorant.forms.gradient import GradientForm
 from minorant.numerics.polynomials import incidence
 from minorant.solvers.cholesky.assembled import Assembler
@@ -22,8 +23,8 @@ class System:
     def __init__(self, form: GradientForm) -> None:
         self.form = form
         self._from_stresses = form.gradient_map.T.tocsr()
-        self._from_forces = form.value_map.T
-        self.masses = self._from_forces @ form.weights
+        self._weighted_shapes = form.shape_values * form.shares[:, None]
+        self.masses = self.load(np.ones(len(form.weights)))
         corners = form.cells.shape[1]
         rows, columns = form.cells.repeat(corners, axis=1), np.tile(form.cells, corners)
         self._nodes = np.flatnonzero(form.free)
@@ -45,26 +46,27 @@ class System:
             cells = incidence(np.where(form.free, ranks, -1)[form.cells], len(self._nodes))
             self._fronts = Assembler(cells, rows, columns)
         shapes = form.shape_values
-        self._products = (shapes[:, :, None] * shapes[:, None]).reshape(len(shapes), -1)
+        self._products = (self._weighted_shapes[:, :, None] * shapes[:, None]).reshape(
+            len(shapes), -1
+        )
 
     def divergence(self, stresses: Floats) -> Floats:
         return self._from_stresses @ (self.form.volumes[:, None] * stresses).ravel()
 
     def load(self, forces: Floats) -> Floats:
-        return self._from_forces @ (self.form.weights * forces)
+        form = self.form
+        local = forces.reshape(len(form.cells), -1) @ self._weighted_shapes
+        return np.bincount(form.cells.ravel(), (local * form.volumes[:, None]).ravel())
 
     def factor(self, tensors: Floats, curvatures: Floats, diagonal: Floats) -> Solver | None:
         """A solver, whose answers vanish at fixed nodes; None unless the matrix is definite."""
         form, count = self.form, len(self._nodes)
         if not count:
             return np.zeros_like
-        gradients = form.shape_gradients
-        if form.dimension == 1:
-            local = gradients.mT * (tensors * gradients)
-        else:
-            local = gradients.mT @ (tensors @ gradients)
-        local = form.volumes[:, None] * local.reshape(len(local), -1)
-        local += (form.weights * curvatures).reshape(len(local), -1) @ self._products
+        local = np.broadcast_to(curvatures, form.weights.shape).reshape(len(form.cells), -1)
+        local = local @ self._products
+        tensors = np.ascontiguousarray(tensors).reshape(-1, form.dimension, form.dimension)
+        _add_stiffness(local, np.ascontiguousarray(form.shape_gradients), tensors, form.volumes)
         entries, extra = local.ravel()[self._entries], diagonal[self._nodes]
         if not (np.isfinite(entries).all() and np.isfinite(extra).all()):
             return None
@@ -88,3 +90,18 @@ class System:
             return None if failed else lambda right: lapack.dpttrs(*pivots, right)[0]
         factor, failed = lapack.dpbtrf(band, lower=1, overwrite_ab=1)
         return None if failed else lambda right: lapack.dpbtrs(factor, right, lower=1)[0]
+
+
+@kernel
+def _add_stiffness(local: Floats, gradients: Floats, tensors: Floats, volumes: Floats) -> None:
+    """Add G' D G to each cell's matrix, and multiply by its volume. One D may serve all cells."""
+    dimension, corners = gradients.shape[1:]
+    for cell in range(len(local)):
+        own = cell if len(tensors) > 1 else 0
+        for i in range(corners):
+            for j in range(corners):
+                total = local[cell, i * corners + j]
+                for a in range(dimension):
+                    for b in range(dimension):
+                        total += gradients[cell, a, i] * tensors[own, a, b] * gradients[cell, b, j]
+                local[cell, i * corners + j] = total * volumes[cell]

@@ -3,6 +3,9 @@
 A sum of convex functions of differences is least, over multiples of a step, exactly when raising
 no subset of the phases by that step lowers it. The best subset is a minimum cut. After the step
 is halved the minimizer is near, so each scale takes few cuts, and the last flow is the certificate.
+
+Source: V. Kolmogorov and A. Shioura, New algorithms for convex cost tension problem with
+application to computer vision (2009).
 """
 
 import numpy as np
@@ -11,16 +14,29 @@ from minorant.core import progress
 from minorant.core.arrays import Floats
 from minorant.core.settings import Settings
 from minorant.forms.chain.form import ChainForm
+from minorant.solvers.chain import smoothed
 from minorant.solvers.chain.flow import Network
 from minorant.solvers.chain.grid import Grid, Run
 from minorant.solvers.interior import Stop
+
+#: From this many parabolas, and this size of the grid, a smoothed start saves time.
+_MANY, _FINE = 100, 1000
+_FINEST_WIDTH = 200_000  # widths in a period
 
 
 def solve(form: ChainForm, settings: Settings) -> Run:
     grid, network = Grid.of(form), Network(form)
     first, second = form.pairs
     cells, cuts, stop = np.zeros(form.size, dtype=np.int64), 0, Stop.CONVERGED
-    for power in reversed(range(grid.size.bit_length())):
+    scales = grid.size.bit_length()
+    if form.size >= _MANY and grid.size >= _FINE:
+        width = max(1.0, grid.size / _FINEST_WIDTH)
+        phases, slopes = smoothed.minimizer(form, width / grid.size, settings)
+        network.flows[:], scales = slopes * form.weights, int(width).bit_length()
+        cells = (np.floor(phases * grid.size + 0.5).astype(np.int64) >> (scales - 1)) << (
+            scales - 1
+        )
+    for power in reversed(range(scales)):
         progress.report(f"minimum cuts: steps of {2**power / grid.size:.1e}")
         slopes = _mean_slopes(grid, 2**power)
         # Exact arithmetic needs at most one cut for each phase; the limit only guards rounding.
