@@ -1,10 +1,11 @@
 """Enclosing the infimum of an integral energy between the corrected problem and a fine candidate.
 
 Each round relaxes the corrected problem on a mesh, and descends from its minimizer on conforming
-elements of a higher degree. The known rate of convergence then tells which mesh to try next. The
-numbers here are for the objective turned to be minimized.
+elements. The known rate of convergence then tells which mesh to try next. The numbers here are for
+the objective turned to be minimized.
 """
 
+import contextlib
 import dataclasses
 import math
 import time
@@ -14,35 +15,33 @@ from typing import Any
 import numpy as np
 
 from minorant.core import progress
-from minorant.core.arrays import Floats
-from minorant.core.errors import InputError, NotApplicable, TooLarge
+from minorant.core.errors import InputError, TooLarge
 from minorant.core.settings import Settings
-from minorant.core.solution import Solution
 from minorant.discretize.base import Discretization
-from minorant.discretize.elements.problem import ElementProblem
-from minorant.driver.enclose_width import Ends, Goal, Solve, amended
+from minorant.discretize.starts import field_values
+from minorant.driver.attempt import Clock
+from minorant.driver.enclose_candidate import FineCandidate, fine_candidates
+from minorant.driver.enclose_width import TIME_IS_UP, Ends, Goal, Solve, amended
 from minorant.driver.route import Plan
-from minorant.forms.structured import StructuredProblem
 from minorant.methods.polish.method import RefinedDetails
 from minorant.model.declaration import Declaration
-from minorant.numerics.local.descent import descend
-from minorant.proof.admissible import attained_by_fields
 from minorant.proof.balls import Unprovable, precise
 from minorant.proof.cellwise.geometry import ExactMesh
 from minorant.reductions.corrected.energy import Energy, TooCoarse, highest_order
-from minorant.reductions.corrected.meshes import Resolution, conforming
+from minorant.reductions.corrected.meshes import Resolution
 from minorant.reductions.corrected.method import Corrected, CorrectedProblem
-from minorant.report.result import Result, Timings
+from minorant.report.result import Result
 
-_MOST_CELLS = {1: 1 << 15, 2: 1 << 16}
-_FACTORS = {1: (1.25, 4.0), 2: (1.15, 2.5)}  # the least and the most by which a round refines
-_AIM = 0.7  # the share of the wanted width at which the next mesh is aimed
-_FIRST_WIDTH = 0.05  # relative, of the first round. It only sets how well that round is solved
+_MOST_CELLS = {1: 1 << 14, 2: 1 << 16}
+_LEAST, _MOST = 1.15, 4.0  # factors by which a round refines
+_AIM = 0.8  # the share of the wanted width at which the next mesh is aimed
+_WIDEST = 0.05  # relative: no round is solved less well than a width of this share needs
+_SLACK = 1 / 8  # of a round's width, for its relaxation's gap, and again for its series
 
 
 @dataclass(frozen=True)
 class EnclosureRound:
-    """The best ends after a round, either of which may be missing."""
+    """The best ends after a round, either of which may be missing, and the seconds until then."""
 
     cells: int
     low: float | None
@@ -79,16 +78,17 @@ class _Lower:
     result: Result
     resolution: Resolution
 
-
-@dataclass(frozen=True, eq=False)
-class _Upper:
-    """A local minimizer and its `value`. `end` is infinite if it is not shown to be admissible."""
-
-    end: float
-    value: float
-    discretized: ElementProblem
-    point: Floats
-    resolution: Resolution
+    def stored(self) -> dict[str, Any]:
+        method, evidence = self.discretized.method, self.result._evidence
+        return {
+            "mesh": self.resolution.stored(method.mesh),
+            "level": method.level,
+            "accuracy": method.accuracy,
+            "about": method.about,
+            "relax": self.result.methods.relax,
+            "route": evidence["route"],
+            "certificate": evidence["certificate"],
+        }
 
 
 class FieldEnclosure:
@@ -96,208 +96,157 @@ class FieldEnclosure:
 
     def __init__(self, problem: Declaration, plan: Plan, settings: Settings, solve: Solve) -> None:
         self.problem, self.plan, self.settings, self.solve = problem, plan, settings, solve
-        self.order, self.resolution = (
-            highest_order(problem),
-            Resolution.first(problem, plan.discretize),
-        )
+        self.order = highest_order(problem)
+        self.resolution = Resolution.first(problem, plan.discretize, self.order)
         exact = precise(ExactMesh)(problem.domain, self.resolution.mesh())
         self.dimension = exact.dimension
-        precise(Energy)(problem, exact)
+        with contextlib.suppress(TooCoarse, Unprovable):
+            precise(Energy)(problem, exact)
         self.lower: _Lower | None = None
-        self.upper: _Upper | None = None
-        #: Why each end is missing.
-        self._reasons: dict[str, InputError] = {}
-        self._timings, self._rounds = Timings(), list[EnclosureRound]()
-
-    @property
-    def ends(self) -> Ends:
-        if self.lower is None or self.upper is None or self.upper.end == math.inf:
-            return None
-        return self._declared(self.lower.end, self.upper.end)
-
-    def _declared(self, low: Any, high: Any) -> Any:
-        ends = (None if e in (None, math.inf) else self.problem.sign * e + 0.0 for e in (low, high))
-        return tuple(ends)[:: self.problem.sign]
+        self.upper: FineCandidate | None = None
+        self._no_bound: InputError | None = None
+        self._clock, self._rounds = Clock(), list[EnclosureRound]()
 
     def run(self, first: Result) -> Result:
         """`first` is the ordinary result, to which the enclosure is added."""
-        goal, stop = Goal(self.settings, first), ""
-        if first.status == "infeasible" or goal.met(first.enclosure):
-            return first
-        with np.errstate(all="ignore"):
-            try:
-                self._descend(self._start(first))
+        goal = Goal(self.settings, first)
+        try:
+            with np.errstate(all="ignore"):
                 stop = self._refine(goal, first)
-            except (NotApplicable, TooLarge) as error:
-                self._reasons["lower"], stop = error, error.cause
+        except (InputError, Unprovable) as error:
+            self._no_bound = error if isinstance(error, InputError) else InputError(str(error))
+            stop = self._no_bound.cause
         return self._result(first, goal, stop)
 
-    def _refine(self, goal: Goal, first: Result) -> str:
-        """Returns why it ended, if the enclosure is still too wide."""
-        size = self.upper.value if self.upper else first.value or 0.0
-        expected, started = max(_FIRST_WIDTH * abs(size), goal.width(size)), time.monotonic()
-        while True:
-            latest = self._relax(expected)
-            self._descend(self._start(latest))
-            cells = len(self.resolution.mesh().cells)
-            ends = self._declared(self.lower and self.lower.end, self.upper and self.upper.end)
-            self._rounds.append(EnclosureRound(cells, *ends, time.monotonic() - started))
-            if goal.met(self.ends) or (stop := goal.stop(self._estimate())):
-                return "" if goal.met(self.ends) else stop
-            if self.ends is None and goal.met(self._estimate()):
-                return "the candidate is not shown to be admissible"
-            factor, expected = self._next(goal, latest, expected)
-            if factor == 1 and expected is None:
-                return f"{latest.methods.relax} leaves a gap on the corrected problem"
-            self._make_finer(factor)
+    def _declared(self, low: float | None, high: float | None) -> Any:
+        ends = (e if e is None or e == math.inf else self.problem.sign * e for e in (low, high))
+        return tuple(None if e in (None, math.inf) else e + 0.0 for e in ends)[:: self.problem.sign]
 
-    def _estimate(self) -> Ends:
+    @property
+    def ends(self) -> Ends:
+        ends = self._declared(self.lower and self.lower.end, self.upper and self.upper.end)
+        return None if None in ends else ends
+
+    @property
+    def _likely_ends(self) -> Ends:
         """The ends, or what they would be if the candidate were admissible."""
         if self.ends or self.lower is None or self.upper is None:
             return self.ends
-        return self._declared(self.lower.end, self.upper.value)  # type: ignore[no-any-return]
+        return tuple(self._declared(self.lower.end, self.upper.value))
 
-    def _next(self, goal: Goal, latest: Result, expected: float) -> tuple[float, Any]:
-        """By what factor to refine, and the width to expect of that. None: nothing will help."""
-        ends, (least, most) = self._estimate(), _FACTORS[self.dimension]
-        if ends is None or latest.gap is None or self.upper is None:
-            return 2.0, expected
-        # The share of the width that the mesh is to blame for, and not the relaxation.
-        wanted, rate = goal.width(self.upper.value), 2 * self.order
-        blame = min(self.upper.end, self.upper.value + ends[1] - ends[0])
-        blame -= self.problem.sign * (latest.value or 0.0)
-        if blame <= _AIM * wanted or not wanted:
-            return (1.0, wanted if expected > wanted else None) if wanted else (2.0, expected)
-        factor = min(max((blame / (_AIM * wanted)) ** (1 / rate), least), most)
-        return factor, max(wanted, min(blame / factor**rate, _FIRST_WIDTH * abs(self.upper.value)))
-
-    def _make_finer(self, factor: float) -> None:
-        cells, most = len(self.resolution.mesh().cells), _MOST_CELLS[self.dimension]
-        factor = min(factor, (most / cells) ** (1 / self.dimension))
-        if (factor != 1 and factor < _FACTORS[self.dimension][0]) or cells >= most:
-            raise TooLarge(f"the next mesh would have more than {most:,} cells")
-        self.resolution = self.resolution.finer(factor)
-
-    def _relax(self, expected: float) -> Result:
-        """Solve the corrected problem, on the first mesh from here on that is fine enough."""
-        value = self.upper.value if self.upper else None
-        level = None if value is None else value + 0.01 * abs(value) + expected
+    def _refine(self, goal: Goal, first: Result) -> str:
+        """Returns why it ended, if the enclosure is still too wide."""
+        started = time.monotonic()
+        self._descend(first)
+        size = self.upper.value if self.upper else first.value or 0.0
+        width = max(_WIDEST * abs(size), goal.width(size))
         while True:
-            if not self.settings.remaining:
-                raise TooLarge("the time limit was reached")
-            method, begun = (
-                Corrected(self.resolution.mesh(), level, expected / 8),
-                time.perf_counter(),
-            )
-            progress.report(f"correcting the problem on {len(method.mesh.cells):,} cells")
+            discretized = self._corrected(width)
+            latest = self._relaxed(discretized, width)
+            if not goal.met(self.ends) and self.settings.remaining:
+                self._descend(latest)
+            ends = self._declared(self.lower and self.lower.end, self.upper and self.upper.end)
+            cells = len(discretized.method.mesh.cells)
+            self._rounds.append(EnclosureRound(cells, *ends, time.monotonic() - started))
+            if goal.met(self._likely_ends) or latest.status == "infeasible":
+                return ""
+            if stop := goal.stop(self._likely_ends):
+                return stop
+            factor, following = self._next(goal, latest, width)
+            if factor == 1 and following >= width:
+                return f"{latest.methods.relax} leaves a gap on the corrected problem"
+            self.resolution, width = self._finer(cells, factor), following
+
+    def _next(self, goal: Goal, latest: Result, width: float) -> tuple[float, float]:
+        """By what factor to refine, and the width to expect of that."""
+        upper = self.upper
+        if upper is None or latest.gap is None or not (wanted := goal.width(upper.value)):
+            return 2.0, width
+        # The part of the width that is due to the mesh, and not to the relaxation.
+        reached = upper.value if upper.objection else upper.end
+        due, rate = reached - self.problem.sign * (latest.value or 0.0), 2 * self.order
+        if due <= _AIM * wanted:
+            return 1.0, wanted
+        # A solve that the time limit cuts short is of little use. Its time grows with the cells.
+        seconds = latest.timings.relax + latest.timings.solve + latest.timings.recover
+        affordable = (0.5 * self.settings.remaining / (seconds + 1e-9)) ** (0.85 / self.dimension)
+        factor = max(min((due / (_AIM * wanted)) ** (1 / rate), affordable, _MOST), _LEAST)
+        return factor, max(wanted, min(due / factor**rate, _WIDEST * abs(upper.value)))
+
+    def _finer(self, cells: int, factor: float) -> Resolution:
+        most = _MOST_CELLS[self.dimension]
+        allowed = (most / cells) ** (1 / self.dimension)
+        if factor > 1 and allowed < _LEAST:
+            raise TooLarge(f"the next mesh would have more than {most:,} cells")
+        return self.resolution.finer(min(factor, max(allowed, 1)))
+
+    def _corrected(self, width: float) -> CorrectedProblem:
+        """On the first mesh from here on that is fine enough."""
+        level = about = None
+        while self.settings.remaining:
+            mesh = self.resolution.mesh()
+            progress.report(f"correcting the problem on {len(mesh.cells):,} cells")
+            if self.upper is not None:
+                level = self.upper.value + 0.01 * abs(self.upper.value) + width
+                fields = self.upper.fields.values()
+                about = np.array([field_values(own, (), mesh.points) for own in fields])
             try:
-                discretized = method.discretize(self.problem)
-                break
-            except TooCoarse as refusal:
-                if len(method.mesh.cells) * 4**self.dimension > _MOST_CELLS[self.dimension]:
-                    raise refusal from None
+                with self._clock.stage("discretize"):
+                    return Corrected(mesh, level, _SLACK * width, about).discretize(self.problem)
+            except TooCoarse:
+                if len(mesh.cells) * 4**self.dimension > _MOST_CELLS[self.dimension]:
+                    raise
                 self.resolution = self.resolution.finer(2)
-        self._timings += Timings(discretize=time.perf_counter() - begun)
+        raise TooLarge(TIME_IS_UP)
+
+    def _relaxed(self, discretized: CorrectedProblem, width: float) -> Result:
         settings = dataclasses.replace(
-            self.settings.share(0.85), enclose=None, gap=0.0, absolute_gap=expected / 8 or None
+            self.settings.share(0.85), enclose=None, gap=0.0, absolute_gap=_SLACK * width or None
         )
         plan = Plan(_Made(discretized), self.plan.relax, None, self.plan.reduce)
         result = self.solve(self.problem, plan, settings)
-        self._timings += result.timings
+        self._clock.spent += result.timings
         if result.continuum_bound is None or result.rigor == "estimate":
-            self._reasons["lower"] = InputError(
-                f"the corrected problem has no bound. {result.reason}"
+            why = result.reason or "Its bound is only an estimate."
+            failure = discretized.no_limits or InputError(
+                f"the corrected problem has no bound. {why}"
             )
-        elif (end := self.problem.sign * result.continuum_bound) > (
-            self.lower.end if self.lower else -math.inf
-        ):
+            if self._no_bound or discretized.no_limits:
+                raise failure
+            self._no_bound = failure
+            return result
+        end = self.problem.sign * result.continuum_bound
+        if self.lower is None or end > self.lower.end:
             self.lower = _Lower(end, discretized, result, self.resolution)
         return result
 
-    def _start(self, result: Result) -> Solution:
-        return self.problem.scalars(result.solution)
-
-    def _descend(self, start: Solution) -> None:
-        """From this start and from the best so far. Linear elements keep limits best."""
-        resolution, begun = self.resolution.finer(self.order), time.perf_counter()
-        starts = [start, *([self.upper.discretized.lift(self.upper.point)] if self.upper else [])]
-        for degree in (3,) if self.order == 2 else (2, 1):
-            if self.upper and not self.settings.remaining:
-                break
-            discretized = conforming(self.problem, resolution.mesh(), degree)
-            progress.report(f"descending on {discretized.describe()}")
-            form = discretized.form(StructuredProblem)
-            points = (form.completed(discretized.interpolated(values)) for values in starts)
-            reached = (descend(form, own, deadline=self.settings.deadline) for own in points)
-            if (
-                point := min((p for p in reached if p is not None), key=form.value, default=None)
-            ) is None:
-                self._reasons["upper"] = InputError("descent found no feasible point")
-                continue
-            found = _Upper(
-                self._attained(discretized, point),
-                form.value(point),
-                discretized,
-                point,
-                resolution,
-            )
-            self.upper = min(self.upper or found, found, key=lambda one: (one.end, one.value))
-            if not self.problem.constraints and found.end < math.inf:
-                break
-        self._timings += Timings(recover=time.perf_counter() - begun)
-
-    def _attained(self, discretized: ElementProblem, point: Floats) -> float:
-        try:
-            return self.problem.sign * attained_by_fields(discretized, discretized.dofs(point))
-        except NotApplicable as error:
-            self._reasons["upper"] = error
-        except Unprovable as error:
-            self._reasons["upper"] = InputError(str(error))
-        return math.inf
+    def _descend(self, result: Result) -> None:
+        """From a result's candidate, and from the best so far."""
+        known = [self.upper] if self.upper else []
+        starts = [self.problem.scalars(result.solution), *(own.fields for own in known)]
+        with self._clock.stage("recover"):
+            known += fine_candidates(self.resolution, self.order, starts, self.settings)
+        self.upper = min(known, key=lambda own: (own.end, own.value), default=None)
 
     def _result(self, first: Result, goal: Goal, stop: str) -> Result:
-        result = dataclasses.replace(first, timings=first.timings + self._timings)
+        result = dataclasses.replace(first, timings=first.timings + self._clock.spent)
         lower, upper, ends = self.lower, self.upper, self.ends
         if lower is None:
-            return amended(result, reason=self._reasons.get("lower"))
+            return amended(result, reason=self._no_bound)
         if upper and lower.end > upper.end:
             return amended(result, reason=InputError("its ends cross. Please report this fault"))
-        method, inner = lower.discretized.method, lower.result
-        assert isinstance(method, Corrected)
-        stored = {
-            "mesh": lower.resolution.stored(method.mesh),
-            "level": method.level,
-            "accuracy": method.accuracy,
-            "relax": inner.methods.relax,
-            "route": inner._evidence["route"],
-            "certificate": inner._evidence["certificate"],
-        }
-        limits = lower.discretized.ranges
-        cells = len(method.mesh.cells)
-        records: list[object] = [
-            CorrectedDetails(cells, inner.methods.relax, limits, tuple(self._rounds))
-        ]
+        cells, relax = len(lower.discretized.method.mesh.cells), lower.result.methods.relax
+        rounds, stored = tuple(self._rounds), lower.stored()
+        records: list[object] = [CorrectedDetails(cells, relax, lower.discretized.ranges, rounds)]
         if upper is not None and ends is not None:
-            fine, space = upper.discretized, upper.discretized.space
-            stored["candidate"] = {
-                "mesh": upper.resolution.stored(space.mesh),
-                "degree": space.degree,
-                "values": fine.dofs(upper.point),
-            }
-            value, solution = (
-                self.problem.sign * upper.value,
-                self.problem.grouped(fine.lift(upper.point)),
-            )
-            if RefinedDetails.__name__ not in first._records:
-                records.append(RefinedDetails(value, (value,), len(space.mesh.cells), solution))
+            stored["candidate"] = upper.stored()
+            records += [] if RefinedDetails.__name__ in first._records else [upper.details()]
         result = dataclasses.replace(
             result,
-            continuum_bound=inner.continuum_bound,
+            continuum_bound=lower.result.continuum_bound,
             enclosure=ends,
             rigor=first.rigor or "checked",
             _evidence={**first._evidence, "continuum": stored},
         )
-        warnings = goal.warnings(ends, stop)
-        return amended(
-            result, records=records, warnings=warnings, reason=self._reasons.get("upper")
-        )
+        reason = InputError(upper.objection if upper else "descent found no feasible point")
+        return amended(result, records=records, warnings=goal.warnings(ends, stop), reason=reason)

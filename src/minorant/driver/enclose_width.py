@@ -14,6 +14,7 @@ from minorant.report.result import Result
 Solve = Callable[[Declaration, Plan, Settings], Result]
 Ends = tuple[float, float] | None
 
+TIME_IS_UP = "the time limit was reached"
 #: Refinement ends once this many rounds together have not taken this share off the width.
 _PATIENCE, _PROGRESS = 3, 0.25
 
@@ -29,7 +30,8 @@ class Goal:
 
     def width(self, size: float) -> float:
         """That which is wanted about an optimum of this size."""
-        return max(self.share * abs(size), self._negligible)
+        wanted = max(self.share * abs(size), self.settings.absolute_gap or 0.0)
+        return max(wanted, self._negligible) if abs(size) <= self._negligible else wanted
 
     def met(self, ends: Ends) -> bool:
         if ends is None:
@@ -41,7 +43,7 @@ class Goal:
         """After a round, why there is to be no other, if the goal is not met."""
         self._widths.append(width := math.inf if ends is None else ends[1] - ends[0])
         if not self.settings.remaining:
-            return "the time limit was reached"
+            return TIME_IS_UP
         if ends is not None and ends[0] <= 0 <= ends[1] and width <= self._negligible:
             return "the optimum is zero to within the absolute gap"
         if (

@@ -70,9 +70,9 @@ def _corrected_bound(audit: Audit, stored: Mapping[str, Any]) -> None:
     progress.report("rebuilding the corrected problem")
     problem, given = audit.problem, stored["level"]
     level, accuracy = numbers([given or 0.0, stored["accuracy"]], 2).tolist()
-    method = Corrected(
-        read_mesh(problem, stored["mesh"]), None if given is None else level, accuracy
-    )
+    mesh, about = read_mesh(problem, stored["mesh"]), stored["about"]
+    about = None if about is None else numbers(about, len(problem.fields), len(mesh.points))
+    method = Corrected(mesh, None if given is None else level, accuracy, about)
     own = {key: stored[key] for key in ("route", "certificate")}
     result = Result(
         sense=problem.sense,

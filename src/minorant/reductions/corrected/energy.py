@@ -23,7 +23,7 @@ from minorant.model.expansion import expand
 from minorant.model.functionals import Functional
 from minorant.model.jets import Jet, jet, jets_in, with_jets
 from minorant.numerics.intervals import Interval
-from minorant.proof.cellwise.bernstein import Fit, degree_for, fit
+from minorant.proof.cellwise.bernstein import Fit, Inputs, degree_for, fit
 from minorant.proof.cellwise.constraints import Limit, Mass, limit_of, mass_of
 from minorant.proof.cellwise.geometry import ExactMesh, Simplices
 from minorant.proof.cellwise.regions import Region, boundary_part, regions, resolved
@@ -50,6 +50,10 @@ class Term:
     @property
     def polynomial(self) -> bool:
         return self.function is sympy.S.One
+
+    @property
+    def quadratic(self) -> bool:
+        return self.polynomial and len(self.monomial) <= 2
 
     @property
     def written(self) -> sympy.Expr:
@@ -104,7 +108,7 @@ class Energy:
         self.masses: list[Mass] = []
         self._read_constraints()
         self.constant, pieces = self._regions()
-        self.parts = [self._part(integrand, simplices) for integrand, simplices in pieces]
+        self.parts = [self.part(integrand, where, where.inputs) for integrand, where in pieces]
         self.traces = list(self._traces())
 
     @property
@@ -116,6 +120,11 @@ class Energy:
 
     def jet(self, factor: Factor) -> Jet:
         return jet(self.problem.fields[factor.field], factor.orders)
+
+    def written(self, term: Term, coefficient: sympy.Expr | None = None) -> sympy.Expr:
+        """A term as an expression, perhaps with something else for its coefficient."""
+        factor = term.coefficient if coefficient is None else coefficient
+        return sympy.Mul(term.number, factor, term.written, *map(self.jet, term.monomial))
 
     def lower_factors(self, field: int) -> list[Factor]:
         """The field, and its derivatives below the highest."""
@@ -129,7 +138,7 @@ class Energy:
         """Those in terms that are not quadratic. The argument needs limits on them."""
         found: set[Factor] = set()
         for term in (term for part in self.parts for term in part.terms):
-            if len(term.monomial) > 2 or not term.polynomial:
+            if not term.quadratic:
                 found |= {*term.monomial, *map(self.factor, jets_in(term.argument))}
         return found
 
@@ -173,12 +182,13 @@ class Energy:
             at[positions.pop()] += with_jets(term.xreplace({v: v.operand for v in values}))
         return constant, found + [(term, self.exact.vertex_at(x)) for x, term in at.items()]
 
-    def _part(self, integrand: sympy.Basic, simplices: Simplices) -> Part:
+    def part(self, integrand: sympy.Basic, simplices: Simplices, inputs: Inputs) -> Part:
+        """`inputs` are the functions of position in the integrand."""
         terms = tuple(self._terms(cast(sympy.Expr, integrand), simplices.whole))
         fits, degree = {}, 2 * self.order
         for coefficient in dict.fromkeys(term.coefficient for term in terms):
-            own = degree_for(coefficient, simplices.inputs, degree + 2, degree + 1)
-            fits[coefficient] = fit(coefficient, simplices.inputs, own)
+            own = degree_for(coefficient, inputs, degree + 2, degree + 1)
+            fits[coefficient] = fit(coefficient, inputs, own)
             if not np.isfinite(fits[coefficient].range().magnitude).all():
                 raise TooCoarse(f"{brief(coefficient)} is not shown to be bounded")
         return Part(simplices, terms, fits)

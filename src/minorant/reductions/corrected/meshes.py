@@ -33,12 +33,15 @@ class Resolution:
     size: float | None
 
     @classmethod
-    def first(cls, problem: Declaration, given: Discretization | None) -> "Resolution":
-        """That of the method that was given, if it has a mesh."""
+    def first(cls, problem: Declaration, given: Discretization | None, order: int) -> "Resolution":
+        """That of the method that was given, if it has a mesh. `order` is of the derivatives.
+
+        For second derivatives the default is coarse, since rounding grows as fast as h^-4.
+        """
         domain = require_flat_sides(problem.domain)
         cells, size = getattr(given, "cells", None), getattr(given, "size", None)
         if cells is None and size is None:
-            cells, size = default_resolution(domain, DEFAULT_CELLS[domain.dimension])
+            cells, size = default_resolution(domain, DEFAULT_CELLS[domain.dimension] // order**2)
         mesh = make_mesh(domain, cells, size)
         if not isinstance(domain, Box | Torus):
             return cls(problem, None, size or float(mesh.diameters.max()))

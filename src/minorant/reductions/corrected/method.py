@@ -34,10 +34,11 @@ from minorant.proof.polynomials import Exact, ExactProblem, limits
 from minorant.proof.registry import exact_assembly
 from minorant.reductions.corrected.correction import MINOR, Correction
 from minorant.reductions.corrected.energy import Energy, Part
-from minorant.reductions.corrected.limits import proved_ranges
-from minorant.reductions.corrected.minorants import minorant
-from minorant.reductions.corrected.polynomials import Polynomial
+from minorant.reductions.corrected.limits import NoLimits, proved_ranges
+from minorant.reductions.corrected.minorants import Guidance, minorant
+from minorant.reductions.corrected.polynomials import Polynomial, Ranges
 from minorant.reductions.corrected.spaces import Interpolants
+from minorant.reductions.corrected.tangents import tangent_energy
 
 #: The highest degree of a Chebyshev series, by the unknowns of a cell. Beyond these it is 4.
 _SERIES_DEGREE = {2: 16, 3: 8, 4: 8, 6: 6}
@@ -50,6 +51,7 @@ class Corrected(Discretization):
 
     `level` is an energy that some admissible field is thought to reach, as the objective is turned
     to be minimized. `accuracy` is how much energy the series of non-polynomial terms may lose.
+    `about` has fields near a minimizer, at the vertices. None of these has to be trusted.
     """
 
     name = "corrected"
@@ -57,6 +59,7 @@ class Corrected(Discretization):
     mesh: Mesh
     level: float | None = None
     accuracy: float = 0.0
+    about: Floats | None = dataclasses.field(default=None, compare=False)
 
     def __str__(self) -> str:
         return f"corrected({len(self.mesh.cells)} cells)"
@@ -72,11 +75,14 @@ class CorrectedProblem(Discretized):
     The infimum is at least the optimum, or else at least `ceiling`.
     """
 
+    method: Corrected
     relation = Relation.RELAXATION
 
     def __init__(self, problem: Declaration, method: Corrected, assembly: "_Assembly") -> None:
         super().__init__(problem, method, assembly.form())
         self._assembly, self.ceiling = assembly, assembly.ceiling
+        #: Why tangents stand in for an energy that is not shown to be convex, if they do.
+        self.no_limits = assembly.no_limits
 
     @property
     def ranges(self) -> dict[str, tuple[float, float]]:
@@ -124,10 +130,12 @@ def _exact_problem(discretized: CorrectedProblem) -> ExactProblem:
 class _Assembly:
     @precise
     def __init__(self, problem: Declaration, method: Corrected) -> None:
-        self.method, self.energy = method, Energy(problem, ExactMesh(problem.domain, method.mesh))
-        energy = self.energy
+        self.method = method
+        self.no_limits: NoLimits | None = None
+        declared = Energy(problem, ExactMesh(problem.domain, method.mesh))
+        energy, self.ranges, by_level = self._limited_or_quadratic(declared)
+        self.energy = energy
         self.space = Interpolants(energy.exact, energy.order)
-        self.ranges, by_level = proved_ranges(energy, method.level)
         self.ceiling = method.level if by_level and method.level is not None else np.inf
         shape = (len(energy.fields), self.space.size)
         #: The value of each prescribed degree of freedom, and 1 for the others.
@@ -147,6 +155,23 @@ class _Assembly:
         ]
         self.masses = list(self._masses(terms))
         self.objective = Exact.sum(1, ((0, term) for term in terms))
+
+    def _limited_or_quadratic(self, energy: Energy) -> tuple[Energy, Ranges, bool]:
+        """The energy to correct, with what `proved_ranges` says of it.
+
+        A quadratic one is far cheaper to relax, but is near the infimum only if it stays convex.
+        """
+        tangent, about = None, self.method.about
+        if about is not None and energy.nonlinear_factors():
+            tangent = tangent_energy(energy, about)
+        if tangent is None or not tangent[1]:
+            try:
+                return energy, *proved_ranges(energy, self.method.level)
+            except NoLimits as refusal:
+                if tangent is None:
+                    raise
+                self.no_limits = refusal
+        return tangent[0], *proved_ranges(tangent[0], None)
 
     def _box(self) -> tuple[Interval, Floats]:
         """Limits carry over to means. A mean over a facet with a boundary condition is known."""
@@ -214,7 +239,12 @@ class _Assembly:
     def _correction(self, part: Part, chosen: Integers) -> Correction:
         energy = self.energy
         degree = _SERIES_DEGREE.get(len(energy.fields) * self.space.cell_dofs.shape[1], 4)
-        products = minorant(energy, part, chosen, self.ranges, degree, self.method.accuracy)
+        about = (
+            np.zeros((len(energy.fields), 1)) if self.method.about is None else self.method.about
+        )
+        sizes = np.abs(about).max(axis=1)
+        guidance = Guidance(degree, self.method.accuracy, np.where(sizes > 1e-50, sizes, 1.0))
+        products = minorant(energy, part, chosen, self.ranges, guidance)
         return Correction(energy, self.space, part.simplices[chosen], products, self.ranges)
 
     def _assembled(

@@ -15,7 +15,7 @@ import numpy as np
 import sympy
 from flint import arb, fmpq_poly
 
-from minorant.core.arrays import Integers
+from minorant.core.arrays import Floats, Integers
 from minorant.core.errors import NotApplicable, brief
 from minorant.model.expansion import expand
 from minorant.model.jets import jets_in
@@ -48,13 +48,23 @@ class Product:
     tail: Polynomial
 
 
-def minorant(
-    energy: Energy, part: Part, chosen: Integers, ranges: Ranges, degree: int, accuracy: float
-) -> list[Product]:
-    """On the `chosen` simplices of a part. A series has at most this `degree`.
+@dataclass(frozen=True)
+class Guidance:
+    """What makes a minorant close. Any values give a valid one.
 
-    Within that, the series together lose about `accuracy` of the energy.
+    A series has at most this `degree`, and within that all series together lose about `accuracy` of
+    the energy. `sizes` are typical of each field near the minimizer.
     """
+
+    degree: int
+    accuracy: float
+    sizes: Floats
+
+
+def minorant(
+    energy: Energy, part: Part, chosen: Integers, ranges: Ranges, guidance: Guidance
+) -> list[Product]:
+    """On the `chosen` simplices of a part."""
     leading: dict[sympy.Expr, Polynomial] = defaultdict(Polynomial)
     tails: dict[sympy.Expr, Polynomial] = defaultdict(Polynomial)
     errors: dict[sympy.Expr, Interval] = defaultdict(lambda: exactly(0))
@@ -67,7 +77,8 @@ def minorant(
             continue
         size = of_number(term.number) * monomial_range(term.monomial, ranges)
         weight = count * measure * float((size * sizes[term.coefficient]).magnitude)
-        head, tail, error = _series(energy, term, ranges, degree, accuracy / max(weight, 1e-300))
+        accuracy = guidance.accuracy / max(weight, 1e-300)
+        head, tail, error = _series(energy, term, ranges, guidance.degree, accuracy)
         leading[term.coefficient] += monomial * head
         tails[term.coefficient] += monomial * tail
         errors[term.coefficient] += abs(size) * error
@@ -78,7 +89,7 @@ def minorant(
         products.append(Product(Polynomial.from_net(net, part.simplices.local), reach, own, tail))
         products += _paid((abs(reach) * errors[coefficient]).high, Polynomial.of())
         if np.any(error := interval(found.error[chosen]).high):
-            products += _paid(error, _majorant(own + tail, ranges))
+            products += _paid(error, _majorant(energy, own + tail, ranges, guidance.sizes))
     return products
 
 
@@ -89,15 +100,19 @@ def _paid(amounts: Any, polynomial: Polynomial) -> list[Product]:
     return [Product(coefficient, exactly(-amounts), polynomial, Polynomial())]
 
 
-def _majorant(polynomial: Polynomial, ranges: Ranges) -> Polynomial:
+def _majorant(energy: Energy, polynomial: Polynomial, ranges: Ranges, sizes: Floats) -> Polynomial:
     """A quadratic that is at least as large in size. Terms without limits have degree 2 or less."""
     limited, found = Polynomial(), Polynomial()
+    length = float(np.ptp(energy.exact.mesh.points, axis=0).min())
     for monomial, number in polynomial.terms.items():
         if all(is_limited(factor, ranges) for factor in monomial):
             limited += Polynomial([(monomial, number)])
             continue
-        for factors in (monomial[:1], monomial[1:]):  # |a b| <= (a^2 + b^2) / 2
-            found += Polynomial.of(*factors, *factors, times=abs(number) / 2)
+        # |a b| <= (a^2 t / s + b^2 s / t) / 2, which is close if a is about s and b about t.
+        halves = monomial[:1], monomial[1:]
+        s, t = (arb(math.prod(sizes[f.field] / length**f.order for f in own)) for own in halves)
+        for own, ratio in zip(halves, (t / s, s / t), strict=True):
+            found += Polynomial.of(*own, *own, times=abs(number) * ratio / 2)
     return found + Polynomial.of(times=arb(float(limited.range(ranges).magnitude)))
 
 
