@@ -14,9 +14,9 @@ from minorant.model.expressions import sequence
 from minorant.model.tables.cells import Unclear, counting_from, is_number
 from minorant.model.tables.layout import Layout, titled
 
-_INDEX = re.compile(r"|#|\W*(index|idx|id|no|nr|num|number|row|line|unnamed: 0)\W*", re.I)
-#: The points of an outline are also counted under these titles, which may be data in a function.
-_POINT_INDEX = re.compile(r"[nijkst]|pt|point|vertex|node|label", re.I)
+_INDEX = re.compile(
+    r"|#|unnamed: 0|\W*(num|number|row|line)\W*|(.*[\W_])?(index|idx|id|no|nr)\W*", re.I
+)
 _SUMMARY = re.compile(
     r"\W*(mean|average|avg|median|(grand |sub)?totals?|sum|sd|std|std\W*dev|stdev|sem|variance"
     r"|count|standard (deviation|error)|centroid|mittelwert|summe|gesamt|moyenne|somme|media|suma"
@@ -29,7 +29,7 @@ _SUMMARY = re.compile(
 class Wanted:
     """The columns that the user named, by title or by number from 1, if any.
 
-    `lenient` takes a first column that counts from 0 or 1 for an index, as the first release did.
+    `lenient` takes a counting column for an index, as the first release did, if it may be one.
     """
 
     named: tuple[str | int, ...]
@@ -103,15 +103,18 @@ def _find(layout: Layout, entry: str | int) -> int:
 
 
 def _is_index(layout: Layout, column: int, wanted: Wanted) -> bool:
-    """Counting up is not enough, for so do temperatures and years. The title must agree."""
+    """Counting up is not enough, for so do temperatures and years.
+
+    The title must say so. Only in an outline, whose x comes back to where it began, does it
+    suffice that the count starts from 0 or 1.
+    """
     first = counting_from(layout.column(column))
-    if first is None:
-        return False
-    if not layout.header:
-        return first <= 1 and (wanted.outline or wanted.lenient)
-    title = layout.header[column]
-    counts_points = wanted.outline and _POINT_INDEX.fullmatch(title)
-    return bool(_INDEX.fullmatch(title) or (first <= 1 and (counts_points or wanted.lenient)))
+    title = layout.header[column] if layout.header else None
+    if first is None or (title is not None and _INDEX.fullmatch(title)):
+        return first is not None
+    if wanted.lenient:
+        return first <= 1 or wanted.outline or title in (None, *"nijkNIJ")
+    return wanted.outline and first <= 1 and not titled([title or ""], "x")
 
 
 def _wrong_count(layout: Layout, numeric: list[int]) -> Unclear:

@@ -165,7 +165,9 @@ def _turned(cells: Cells, titles: tuple[str, ...]) -> Layout | None:
     indexed = len(data) == 3 and counting_from(data[0].cells[-numbers:]) is not None
     if not (named or len(data) == 2 or indexed) or (width > numbers and not labelled):
         return None
-    headed = bool(above) and len(above[-1].cells) == width
+    # Titles such as p1, p2, p3 name points, and not quantities.
+    stems = {cell.rstrip("0123456789") for cell in above[-1].cells[1:]} if above else set()
+    headed = bool(above) and len(above[-1].cells) == width and not (labelled and len(stems) == 1)
     if not named and (
         headed or (not labelled and numbers == 3 and counting_from(labels) is not None)
     ):
