@@ -12,34 +12,45 @@ import pytest
 import minorant as mn
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+PAGES = [ROOT / "README.md", ROOT / "CONTRIBUTING.md", *sorted((ROOT / "docs").rglob("*.md"))]
+SECONDS = 10  # a gap that closes slowly must not hold up the suite
 
 
-def blocks(page):
+def blocks(page, language):
     text = page.read_text(encoding="utf-8")
-    return re.findall(r"^```(python|mnt|sh)\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
+    return re.findall(rf"^```{language}\n(.*?)^```", text, re.DOTALL | re.MULTILINE)
 
 
-@pytest.mark.parametrize("page", list(filter(blocks, PAGES)), ids=lambda page: page.stem)
+def commands(page):
+    lines = "".join(blocks(page, "sh")).replace("\\\n", " ")
+    return re.findall(r"^minorant (.*)", lines, re.MULTILINE)
+
+
+def name(page):
+    return page.relative_to(ROOT).as_posix().removeprefix("docs/").removesuffix(".md")
+
+
+@pytest.mark.parametrize(
+    "page", [p for p in PAGES if blocks(p, "(?:python|mnt)") or commands(p)], ids=name
+)
 def test_examples_run(page, tmp_path, monkeypatch, minorant):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")
     monkeypatch.chdir(tmp_path)
     # A fresh interpreter, as a reader has: this one has imported everything already.
-    if script := "\n".join(code for language, code in blocks(page) if language == "python"):
+    if script := "\n".join(blocks(page, "python")):
         Path("page.py").write_text(script, encoding="utf-8")
-        done = subprocess.run([sys.executable, "page.py"], capture_output=True, text=True)
-        assert done.returncode == 0, done.stderr
-    for language, code in blocks(page):
-        if language == "mnt":
-            assert mn.parse(code).solve().value is not None, code
-        elif language == "sh":
-            for line in re.findall(r"^minorant (.*)", code.replace("\\\n", " "), re.MULTILINE):
-                done = minorant(*shlex.split(line, comments=True))
-                assert done.exit_code == 0, f"{line}\n{done.stderr}"
+        done = subprocess.run([sys.executable, "page.py"], capture_output=True)
+        assert done.returncode == 0, done.stderr.decode(errors="replace")
+    for code in blocks(page, "mnt"):
+        assert mn.parse(code).solve(time_limit=SECONDS).value is not None, code
+    for line in commands(page):
+        done = minorant(*shlex.split(line, comments=True))
+        assert done.exit_code == 0, f"{line}\n{done.stderr}"
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+@pytest.mark.parametrize("page", PAGES, ids=name)
 def test_links_lead_somewhere(page):
-    prose = re.sub(r"```.*?```|`[^`]*`", "", page.read_text(encoding="utf-8"), flags=re.DOTALL)
+    text = page.read_text(encoding="utf-8")
+    prose = re.sub(r"```.*?```|`[^`]*`|\$\$.*?\$\$|\$[^$\n]*\$", "", text, flags=re.DOTALL)
     targets = re.findall(r"\]\((?!http)([^)#]+)", prose)
     assert [target for target in targets if not (page.parent / target).exists()] == []

@@ -9,6 +9,7 @@ import minorant as mn
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 SLOW = {"swift_hohenberg_2d", "bolza_2d"}
+SECONDS = 10  # a gap that closes slowly must not hold up the suite
 FILES = [
     pytest.param(path, id=path.stem, marks=[pytest.mark.slow] if path.stem in SLOW else [])
     for path in sorted(EXAMPLES.glob("*.mnt"))
@@ -17,7 +18,7 @@ FILES = [
 
 @pytest.mark.parametrize("path", FILES)
 def test_a_problem_file(path, tmp_path):
-    result = mn.read(path).solve()
+    result = mn.read(path).solve(time_limit=None if path.stem in SLOW else SECONDS)
     assert result.value is not None
     assert not any("withdrawn" in warning for warning in result.warnings)
     result.save(tmp_path / "result.json")
