@@ -1,6 +1,7 @@
 """Descent within constraints: an augmented Lagrangian, and then a projection onto them."""
 
 import time
+from collections.abc import Iterator
 
 import numpy as np
 
@@ -18,6 +19,7 @@ from minorant.numerics.local.problem import (
 from minorant.numerics.local.projection import projected
 
 _ROUNDS = 25
+_STIFFNESS = 100.0
 
 
 def descend(
@@ -34,30 +36,7 @@ def descend(
         if (point := _where_defined(problem, point)) is None:
             return None
         found = [point] if problem.feasible(point) else []
-        units, stiffness = natural_units(problem, point), 100.0
-        for _ in range(2 if rough else 4):
-            scaled = ScaledProblem(problem, units)
-            reached, converged = _minimized(scaled, point / units, stiffness, rough, deadline)
-            if (feasible := projected(scaled, reached, deadline)) is not None:
-                point = units * feasible
-                found.append(point)
-                if scaled.ran_away(feasible):
-                    return point
-            if time.monotonic() > deadline or (rough and feasible is not None):
-                break
-            if feasible is None:
-                # The objective led to a dead end. Find a feasible point first, and stay near it.
-                if (
-                    stiffness > 100
-                    or (point := _restored(scaled, point, reached, deadline)) is None
-                ):
-                    break
-                found.append(point)
-                stiffness *= 1e3
-            before, units = units, natural_units(problem, point)
-            drift = np.abs(np.log2(units / before))
-            if feasible is not None and np.median(drift) < 7 and (converged or drift.max() < 3):
-                break
+        found += _stages(problem, point, rough, deadline)
         if not found:
             return None
         # Later points have more correct digits, which rounding hides from the values.
@@ -67,6 +46,37 @@ def descend(
         rounding = 1e-14 * problem.objective.magnitudes(found[values.argmin()])[0]
         as_low = (values == least) | (values <= least + rounding + 1e-11 * abs(least))
         return found[np.flatnonzero(as_low)[-1]] if least < np.inf else None
+
+
+def _stages(problem: Problem, point: Floats, rough: bool, deadline: float) -> Iterator[Floats]:
+    """Feasible points from descents that each start afresh, in the units of the last one's end."""
+    units, stiffness, previous = natural_units(problem, point), _STIFFNESS, np.inf
+    for _ in range(2 if rough else 4):
+        scaled = ScaledProblem(problem, units)
+        reached, converged = _minimized(scaled, point / units, stiffness, rough, deadline)
+        if (feasible := projected(scaled, reached, deadline)) is None:
+            if stiffness > _STIFFNESS or time.monotonic() > deadline:
+                return
+            # The objective led to a dead end. Start nearer to feasibility, and stay near it.
+            restart, is_feasible = _restart(scaled, point / units, reached, deadline)
+            point, stiffness = units * restart, 1e3 * _STIFFNESS
+            if is_feasible:
+                yield point
+            elif rough:
+                return
+            units = natural_units(problem, point)
+            continue
+        yield (point := units * feasible)
+        if rough or scaled.ran_away(feasible) or time.monotonic() > deadline:
+            return
+        value = problem.objective.values(point)[0]
+        if not value < previous - 1e-7 * abs(value):
+            return
+        before, units, previous = units, natural_units(problem, point), value
+        if np.median(np.abs(np.log2(units / before))) < 7 and (
+            converged or fitted(scaled, feasible, 1e-8)[2] < 1e-6
+        ):
+            return
 
 
 def project(problem: Problem, start: Floats) -> Floats | None:
@@ -96,7 +106,7 @@ def _minimized(
         estimates, _, residual = fitted(problem, point, 1e-4)
         if residual < 0.01:
             merit.start_from(estimates)
-    violation, reached = np.inf, point
+    violation, reached, stuck = np.inf, point, 0
     for _ in range(_ROUNDS):
         reached = newton.minimize(point, steps // 2, tolerance)
         if problem.ran_away(reached):  # perhaps only the penalty is too weak
@@ -108,25 +118,26 @@ def _minimized(
         if (violation := merit.update(point)) <= 100 * tolerance:
             return point, True
         spent = newton.steps > 2 * steps or merit.penalty > 1e12 * first_penalty
-        if spent or time.monotonic() > deadline:
+        stuck = stuck + 1 if violation > 0.99 * before else 0
+        if spent or stuck == 3 or time.monotonic() > deadline:
             break
         if violation > before / 10:
             merit.penalty *= 10 if violation < before / 1.1 else 100
     return reached, False
 
 
-def _restored(
+def _restart(
     problem: ScaledProblem, start: Floats, dead_end: Floats, deadline: float
-) -> Floats | None:
-    """A feasible point, sought from the start and from the side opposite to a dead end."""
-    point = start / problem.units
+) -> tuple[Floats, bool]:
+    """A feasible point if one is easily found, or else a start away from the dead end."""
     boxed = np.isfinite(problem.upper - problem.lower)
     mirrored = np.where(boxed, problem.lower + problem.upper - dead_end, -dead_end)
-    nudge = (generic(len(point)) - 0.75) / 4
-    for guess in (point, point + nudge, (point + mirrored) / 2 + nudge):
+    nudge = (generic(len(start)) - 0.75) / 4
+    elsewhere = problem.clipped((start + mirrored) / 2 + nudge)
+    for guess in (start, start + nudge, elsewhere):
         if (found := projected(problem, guess, deadline)) is not None:
-            return problem.units * found
-    return None
+            return found, True
+    return elsewhere, False
 
 
 def _where_defined(problem: Problem, start: Floats) -> Floats | None:
