@@ -172,7 +172,8 @@ def _gauss_jacobi(count: int, exponent: int) -> list[tuple[arb, arb]]:
     """Rising nodes in (0, 1), and weights that sum to 1, for the density (1 - t)^exponent."""
     series = sympy.jacobi_poly(count, exponent, 0, polys=True).all_coeffs()[::-1]
     polynomial = fmpq_poly([fmpq(c.p, c.q) for c in series])
-    roots = sorted((root.real for root, _ in polynomial.complex_roots()), key=float)
+    isolated: Any = polynomial.complex_roots()
+    roots = sorted((root.real for root, _ in isolated), key=float)
     slope = polynomial.derivative().numer()
     masses = [1 / ((1 - x * x) * slope(x) * slope(x)) for x in roots]
     return [((x + 1) / 2, mass / sum(masses)) for x, mass in zip(roots, masses, strict=True)]

@@ -73,12 +73,14 @@ def minima(coefficients: Floats) -> tuple[Floats, Floats]:
     level = np.abs(slopes[0]) <= np.abs(slopes[1:]).sum(axis=0)
     level[np.argmin(taylor[0])] = True
     taylor, slopes = taylor[:, level], slopes[:, level]
-    bends = series.polyder(slopes)
+    curvatures = series.polyder(slopes)
     trials = np.linspace(-1, 1, 17)
     offsets = trials[np.argmin(np.vander(trials, _TAYLOR_TERMS, increasing=True) @ taylor, axis=0)]
     for _ in range(4):
-        slope, bend = (series.polyval(offsets, part, tensor=False) for part in (slopes, bends))
-        step = np.divide(slope, bend, out=np.zeros(len(slope)), where=bend > 0)
+        slope, curvature = (
+            series.polyval(offsets, part, tensor=False) for part in (slopes, curvatures)
+        )
+        step = np.divide(slope, curvature, out=np.zeros(len(slope)), where=curvature > 0)
         offsets = np.clip(offsets - np.clip(step, -0.125, 0.125), -1, 1)
     values = series.polyval(offsets, taylor, tensor=False)
     inside = np.abs(offsets) < 1

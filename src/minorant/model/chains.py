@@ -141,7 +141,19 @@ def _in_lowest(x: Any, curvature: float, centres: Floats, heights: Floats) -> tu
 
 @word
 def per_particle(energy: Any) -> PerParticle:
-    """The mean of an energy over the particles of a chain."""
+    """The mean of an energy over the particles of a chain.
+
+    Args:
+        energy: An expression in a chain's typical particle and those after it.
+
+    Returns:
+        The energy per particle, to be minimized.
+
+    Example:
+        >>> x = mn.chain("x", spacing=0.5)
+        >>> mn.per_particle(mn.cos(x))
+        per_particle(cos(x))
+    """
     density = scalar(energy, "the energy per particle")
     if density.free_symbols and not density.has(Chain):
         raise InputError(
@@ -152,7 +164,19 @@ def per_particle(energy: Any) -> PerParticle:
 
 @word
 def next(x: Any) -> sympy.Expr:
-    """The next particle's position, or any expression in a chain moved on by one particle."""
+    """The next particle's position, or any expression in a chain moved on by one particle.
+
+    Args:
+        x: A chain, or an expression in one.
+
+    Returns:
+        The expression with each particle replaced by the one after it.
+
+    Example:
+        >>> x = mn.chain("x", spacing=0.5)
+        >>> mn.next(mn.cos(x))
+        cos(next(x))
+    """
     expression = scalar(x, "the argument of next")
     if not (chains := expression.atoms(Chain)):
         raise InputError(f"next needs a chain, and there is none in {brief(expression)}", _DECLARE)
@@ -165,7 +189,19 @@ def parabolas(
 ) -> sympy.Expr:
     """The least of curvature/2 (x - centre - m)^2 + height, over the parabolas and all whole m.
 
-    The heights are 0 if left out. `table` names a file of two columns, centres and heights.
+    Args:
+        x: The position, in periods of the potential.
+        curvature: The second derivative of every parabola, a positive number.
+        centres: The centre of each parabola, in any order and from any period.
+        heights: The least value of each. They are 0 if left out.
+        table: In place of the lists, a file with a column of centres and one of heights.
+
+    Returns:
+        A potential of period 1.
+
+    Example:
+        >>> mn.parabolas(0.75, curvature=2, centres=[0])
+        1/16
     """
     kappa = positive_constant(curvature, "the curvature")
     if (table is None) == (centres is None) or (table is not None and heights is not None):

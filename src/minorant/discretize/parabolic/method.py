@@ -35,7 +35,16 @@ _LARGEST = Fraction(10**150)
 @register
 @dataclass(frozen=True)
 class Parabolic(Discretization):
-    """A chain in parabolas, exactly; or in a smooth potential, by `pieces` parabolas below it."""
+    """A chain in parabolas, exactly; or in a smooth potential, by `pieces` parabolas below it.
+
+    Args:
+        pieces: The number of parabolas in each period of a smooth potential. By default there are
+            enough, from 50 to 800, that their error is a small part of the energy.
+
+    Example:
+        >>> str(mn.parabolic(pieces=200))
+        'parabolic(pieces = 200)'
+    """
 
     name = "parabolic"
     rank = 10

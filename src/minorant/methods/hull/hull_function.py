@@ -15,7 +15,12 @@ _FINEST_GRAIN = 2**44
 @register
 @dataclass(frozen=True)
 class HullFunction(Recovery):
-    """Places a chain's particles by the hull function that the solver's phases give."""
+    """Places a chain's particles by the hull function that the solver's phases give.
+
+    Example:
+        >>> str(mn.hull_function())
+        'hull_function'
+    """
 
     name = "hull_function"
     rank = 10

@@ -28,7 +28,14 @@ _LISTED_PARABOLAS = 200
 @register
 @dataclass(frozen=True)
 class Hull(Relaxation):
-    """The exact convex reformulation of a chain in parabolas, as a linear program."""
+    """The exact convex reformulation of a chain in parabolas, as a linear program.
+
+    Example:
+        >>> x = mn.chain("x", spacing=0.5)
+        >>> energy = (mn.next(x) - x) ** 2 / 2 + mn.parabolas(x, curvature=1, centres=[0])
+        >>> mn.minimize(mn.per_particle(energy)).compile(mn.hull()).inspect().methods.relax
+        'hull'
+    """
 
     name = "hull"
     rank = 10

@@ -37,7 +37,7 @@ def lower_bound(chain: DiscreteChain, slopes: Floats) -> float:
         conjugates += steps[j] * (forces @ exact.kinks[best] - steps[j + 1 :] @ exact.rises[best])
         loads[j + 1 :] += steps[j] * forces
         loads[j] -= steps[j] * forces.sum()
-    levels = np.cumsum(np.append(arb(0), loads[:-1]))
+    levels = np.cumsum(np.append(balls.ZERO, loads[:-1]))
     cheapest = min(ball.lower() for ball in exact.heights - levels)
     return balls.below(balls.ends(exact.objective(cheapest - conjugates))[0])
 
@@ -89,7 +89,7 @@ class _ExactChain:
         levels = np.cumsum(np.array([arb(0), *jumps]))
         self.slopes = levels - levels[-1] / 2
         self.rounded_slopes = balls.approximate(self.slopes)
-        self.rises = np.cumsum(np.append(arb(0), self.slopes * np.diff(self.kinks)))
+        self.rises = np.cumsum(np.append(balls.balls(0), self.slopes * np.diff(self.kinks)))
         inner = zip(jumps, self.kinks[1:], strict=False)
         self._at_zero = sum((jump * y * (1 - y) for jump, y in inner), arb(0)) / 2
 

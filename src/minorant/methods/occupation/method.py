@@ -44,7 +44,16 @@ _MOST_PIECES = 256  # along one axis
 class Occupation(Relaxation):
     """A bound on the true infimum of a polynomial integral, on an interval or a rectangle.
 
-    `pieces` is one count, or one for each coordinate and then each field.
+    Args:
+        degree: The total degree of the test functions. The default is 6 for one field on an
+            interval, and otherwise 4.
+        pieces: The number of equal pieces along each coordinate and each limited field: one
+            number, or one for each in that order. The default is 6 for one field on an interval
+            if no degree is given, and otherwise 1.
+
+    Example:
+        >>> str(mn.occupation(degree=4, pieces=10))
+        'occupation(degree = 4, pieces = 10)'
     """
 
     name = "occupation"

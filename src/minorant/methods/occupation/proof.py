@@ -140,7 +140,7 @@ def _least(region: Region, residual: Numbers) -> Number | None:
     """The sum over the pieces of the domain of a lower bound on the residual, if it has one."""
     first, second = region.halves()
     squares = (first == second) & (first == np.arange(len(first)))
-    balance = np.where(squares, residual, ZERO)
+    balance: Numbers = np.where(squares, residual, ZERO)
     for half in (first, second):
         np.subtract.at(balance.T, half[~squares], np.abs(residual[:, ~squares]).T / 2)
     if not (balance[:, 1:] >= 0).all():
@@ -224,7 +224,7 @@ class _SideFunction:
                 own += height * np.array([1, *(change / size for size, change in sizes)])
             bounds.append([bound.abs_upper() for bound in own])
         size, *changes = map(max, zip(*bounds, strict=True))
-        return mean + arb(0, sum(changes).abs_upper()), size
+        return mean + arb(0, sum(changes, arb(0)).abs_upper()), size
 
 
 class _Segment:

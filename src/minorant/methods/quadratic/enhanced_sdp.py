@@ -2,6 +2,9 @@
 
 X - x x' is then semidefinite with its range in the null space of B. So the relaxation is exact,
 and its x optimal, if the objective and the inequalities are convex on that null space alone.
+
+Source: D. Sevcovic and M. Trnovska, Solution to the inverse Wulff problem by means of the enhanced
+semidefinite relaxation method, arXiv:1402.5668.
 """
 
 from dataclasses import dataclass
@@ -22,7 +25,13 @@ _SMALL = 300
 @register
 @dataclass(frozen=True)
 class EnhancedSdp(Relaxation):
-    """Shor's relaxation with the linear equalities lifted too, for quadratic problems."""
+    """Shor's relaxation with the linear equalities lifted too, for quadratic problems.
+
+    Example:
+        >>> problem = mn.parse("variable a, b\\nminimize 2*a^2 - b^2\\nsubject to a + b == 1")
+        >>> round(problem.solve(mn.enhanced_sdp()).bound, 5)
+        -2.0
+    """
 
     name = "enhanced_sdp"
     rank = 45

@@ -104,6 +104,7 @@ def _exact_rows(
     parts: list[tuple[Any, Exact]] = [(0, problem.objective)]
     for cone in rows.declared:
         together = cone.side**2 if cone.kind == "matrix" else 1
+        known: Exact | None
         if cone.kind == "gram":
             together = len(cone.indices)
             known = Exact.stack([series for series in nonnegative if series.count == together])
@@ -304,7 +305,8 @@ def _as_matrices(*arrays: Numbers) -> list[Any]:
     """As matrices of rationals if all entries are such and the work is small, or else of balls."""
     small = min(arrays[0].shape) <= _RATIONAL_SIDE
     rational = small and all(isinstance(n, fmpq) for array in arrays for n in array.flat)
-    return [(fmpq_mat if rational else arb_mat)(*a.shape, a.ravel().tolist()) for a in arrays]
+    kind: Any = fmpq_mat if rational else arb_mat
+    return [kind(*array.shape, array.ravel().tolist()) for array in arrays]
 
 
 def _as_array(matrix: Any) -> Numbers:

@@ -2,6 +2,8 @@
 
 Every feasible x gives a feasible X = x x' of the same value, so the optimum is a lower bound.
 Linear constraints speak of x alone, so they do not keep X from growing.
+
+Source: N. Z. Shor, Quadratic optimization problems (1987).
 """
 
 from dataclasses import dataclass
@@ -16,7 +18,13 @@ from minorant.methods.quadratic.relaxed import QuadraticRelaxed
 @register
 @dataclass(frozen=True)
 class Shor(Relaxation):
-    """Shor's semidefinite relaxation, for quadratic problems."""
+    """Shor's semidefinite relaxation, for quadratic problems.
+
+    Example:
+        >>> problem = mn.parse("variable a\\nminimize -a^2\\nsubject to -1 <= a <= 2")
+        >>> round(problem.solve(mn.shor()).bound, 5)
+        -4.0
+    """
 
     name = "shor"
     form = QuadraticForm

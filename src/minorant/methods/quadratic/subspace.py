@@ -99,7 +99,7 @@ def _congruent(basis: sparse.csr_array, matrix: Floats) -> Floats:
 
 
 def _pivots(system: Floats, curved: Booleans) -> tuple[Integers, Integers]:
-    """Independent rows, and as many unknowns to solve them for. Ties go to the first unknown."""
+    """Independent rows, and as many unknowns to solve them for. Of equals, the first is taken."""
     weights = np.where(curved, 1, _PREFERENCE) * np.linspace(1.001, 1, len(curved))
     triangle, columns = linalg.qr(system * weights, mode="r", pivoting=True)
     pivots = np.abs(np.diag(triangle))

@@ -8,10 +8,15 @@ from typing import Any, Self
 import numpy as np
 
 from minorant.core.arrays import Floats
+from minorant.discretize.elements.problem import ElementProblem
 from minorant.methods import checking
 from minorant.methods.certificate import Bound, Subject, TypedCertificate
 from minorant.methods.young.bound import DualBound
 from minorant.numerics import elementary
+from minorant.proof import balls
+from minorant.proof.balls import Unprovable
+from minorant.proof.boundary_values import BoundaryValues
+from minorant.proof.positions import Positions
 
 _UNSUPPORTED = (
     "No planes could be shown to support W and V at all allowed slopes and values. Limits on the "
@@ -39,6 +44,12 @@ class YoungCertificate(TypedCertificate):
     def prove(self, subject: Subject) -> Bound:
         """The check again, on data enclosed afresh, with every function taken from Arb."""
         relaxed: Any = subject.relaxed
+        if not isinstance(space := subject.discretized, ElementProblem):
+            raise Unprovable(f"{space.method.name} does not give its mesh in exact numbers")
+        assert space.problem.domain is not None
+        corners = balls.rationals(np.eye(subject.form.dimension + 1))
+        # This decides for itself which nodes are fixed, and raises if the compiler's differ.
+        BoundaryValues(space, Positions(space.problem.domain, space.space.mesh), corners).of(0)
         with elementary.proved():
             found = self.bound(DualBound(subject.form, subject.form.enclose(), relaxed.scale))
         reason = "the planes cannot be shown to support W and V" if found.value is None else ""

@@ -2,6 +2,9 @@
 
 It is the lower hull of samples, so it lies slightly above the true envelope. It serves to find the
 candidate and its measures; no bound relies on it.
+
+Source of the hull: A. M. Andrew, Another efficient algorithm for convex hulls in two dimensions
+(1979).
 """
 
 import functools

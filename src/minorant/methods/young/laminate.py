@@ -44,7 +44,16 @@ class SequenceDetails:
 @register
 @dataclass(frozen=True)
 class Laminate(Recovery):
-    """The relaxed minimizer and its Young measures; with `teeth`, a function that oscillates so."""
+    """The relaxed minimizer and its Young measures; with `teeth`, a function that oscillates so.
+
+    Args:
+        teeth: On an interval, the number of teeth in each mixed cell of a member of a minimizing
+            sequence, which is returned as `details.sequence`. By default none is built.
+
+    Example:
+        >>> str(mn.laminate(teeth=4))
+        'laminate(teeth = 4)'
+    """
 
     name = "laminate"
     rank = 50

@@ -25,7 +25,13 @@ from minorant.model.degrees import degree_in
 @register
 @dataclass(frozen=True)
 class Young(Relaxation):
-    """Young measures, for a scalar field with energy W(grad u) + V(x, u) and W nonconvex."""
+    """Young measures, for a scalar field with energy W(grad u) + V(x, u) and W nonconvex.
+
+    Example:
+        >>> text = "domain x in interval(0, 1)\\nfield u\\nminimize integral((u'^2 - 1)^2 + u^2)"
+        >>> mn.parse(text).compile(mn.young()).inspect().methods.relax
+        'young'
+    """
 
     name = "young"
     # Unasked, it goes first only where it suits, and otherwise serves what `moment` refuses.

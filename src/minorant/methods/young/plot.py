@@ -14,7 +14,7 @@ from minorant.methods.young.laminate import SequenceDetails
 from minorant.methods.young.pontryagin import PontryaginDetails
 from minorant.report.plots.fields import axis_names, draw_line, draw_surface, fields_of
 from minorant.report.plots.figure import painter
-from minorant.report.plots.sheet import Sheet, colour_bar
+from minorant.report.plots.sheet import Sheet, colour_bar, legend_below
 
 if TYPE_CHECKING:
     from minorant.report.result import Result
@@ -83,7 +83,7 @@ def _on_line(
         axes.set(xlabel=axis_names(result)[0], ylabel=label, title=title)
         axes.grid(alpha=0.3)
         axes.locator_params(nbins=6)
-    values.legend()
+    legend_below(values)
 
 
 def _in_plane(

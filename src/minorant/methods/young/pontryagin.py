@@ -50,7 +50,12 @@ class PontryaginDetails:
 @register
 @dataclass(frozen=True)
 class Pontryagin(Recovery):
-    """The mesh-free solution from the control Hamiltonian, on an interval and free of x."""
+    """The mesh-free solution from the control Hamiltonian, on an interval and free of x.
+
+    Example:
+        >>> str(mn.pontryagin())
+        'pontryagin'
+    """
 
     name = "pontryagin"
     forms = (GradientForm, IntegralForm)
