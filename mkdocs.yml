@@ -63,13 +63,17 @@ plugins:
           options:
             docstring_style: google
             docstring_section_style: list
-            docstring_options: { warn_missing_types: false, warn_unknown_params: false }
+            docstring_options:
+              returns_multiple_items: false
+              returns_named_value: false
+              warn_missing_types: false
+              warn_unknown_params: false
             extensions: [tools/docstrings.py]
             filters: ["!^_"]
             heading_level: 2
             members_order: source
             merge_init_into_class: true
-            separate_signature: false
+            separate_signature: true
             show_bases: false
             show_root_full_path: false
             show_root_heading: true

@@ -54,9 +54,11 @@ def _public(page: str) -> Iterator[tuple[str, Any]]:
 
 
 def _entry(name: str, thing: Any, page: str) -> str:
-    members = "    members: false\n" * (page == "methods")
-    options = f"  options:\n    heading: {name}\n    toc_label: {name}\n{members}"
-    return f"::: {thing.__module__}.{thing.__qualname__}\n{options}".replace("\n  ", "\n      ")
+    options = {"heading": name, "toc_label": name}
+    if page == "methods":  # users call a method by its name, and never see its class
+        options |= {"members": "false", "separate_signature": "false", "show_labels": "false"}
+    lines = "".join(f"      {key}: {value}\n" for key, value in options.items())
+    return f"::: {thing.__module__}.{thing.__qualname__}\n    options:\n{lines}"
 
 
 def on_page_markdown(markdown: str, page: Any, **_: Any) -> str:

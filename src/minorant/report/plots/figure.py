@@ -1,5 +1,6 @@
 """Choosing what to draw for a result, and writing the figure."""
 
+import io
 import os
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -73,8 +74,11 @@ def check_path(path: Path) -> None:
 
 def write(figure: Figure, path: Path) -> None:
     check_path(path)
-    with replacing(path) as scratch, matplotlib.rc_context(STYLE):
-        figure.savefig(scratch, dpi=150)
+    content = io.BytesIO()  # on a full disk, Matplotlib's PDF writer would hide the cause
+    with matplotlib.rc_context(STYLE):
+        figure.savefig(content, format=path.suffix.lower().lstrip("."), dpi=150)
+    with replacing(path) as scratch:
+        scratch.write_bytes(content.getvalue())
 
 
 def draw(
