@@ -50,10 +50,10 @@ def isolated(function: Callable[..., Any], *arguments: Any, cap: float | None = 
 
 def _child(sender: Connection, function: Callable[..., Any], arguments: tuple[Any, ...]) -> None:
     value = function(*arguments)
-    sender.send(Measured(value, _peak()))
+    sender.send(Measured(value, peak_bytes()))
 
 
-def _peak() -> float:
+def peak_bytes() -> float:
     if sys.platform == "darwin":
         return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
     # On Linux that figure starts from the parent's size.

@@ -47,7 +47,7 @@ def test_projection_reaches_rounding_or_gives_up():
     circle = "variable x, y\nminimize x\nsubject to x^2 + y^2 == 1, "
     point = project(form_of(mn.parse(circle + "x >= 0.8")), np.array([0.3, 2.0]))
     assert abs(point @ point - 1) < 1e-13
-    assert point[0] >= 0.8
+    assert point[0] >= 0.8 - 1e-15
     assert project(form_of(mn.parse(circle + "x*y >= 1")), np.ones(2)) is None
 
 

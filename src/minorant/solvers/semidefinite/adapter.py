@@ -36,6 +36,13 @@ class BuiltinSolver(ConicSolver):
     """Use it as `problem.solve(solver=BuiltinSolver())`. Options: `time_limit`, `tolerance`.
 
     As with any CVXPY solver, the objective that it leaves in the problem is not a checked bound.
+
+    Example:
+        >>> import cvxpy as cp
+        >>> x = cp.Variable()
+        >>> problem = cp.Problem(cp.Minimize(x), [cp.bmat([[x, 2], [2, x]]) >> 0])
+        >>> round(float(problem.solve(solver=mn.BuiltinSolver())), 6)
+        2.0
     """
 
     SUPPORTED_CONSTRAINTS: ClassVar[list[Any]] = [*ConicSolver.SUPPORTED_CONSTRAINTS, SvecPSD]
