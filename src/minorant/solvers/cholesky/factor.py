@@ -10,7 +10,7 @@ from minorant.solvers.cholesky.tree import Tree, flops, schedule, slots, update_
 from minorant.solvers.team import Team, blas_threads
 
 _WORTH_THREADED_BLAS = 2e9  # flops above the subtrees
-_DEPENDENT = 1e-11
+_PIVOT_THRESHOLDS = (1e-3, 1e-5, 1e-8, 1e-11)
 _HUGE = 1e128
 
 
@@ -50,12 +50,28 @@ class Factor:
             self._find_dependent_rows()
 
     def _find_dependent_rows(self) -> None:
-        """With M = I and rows of unit length, a dependent row's pivot is plainly zero."""
-        self.values[self._diagonal[self._unknowns]] = 1
-        self.values[self._slots] = self._equalities.data
-        count = len(self._diagonal)
-        self._eliminate(np.full(count, _DEPENDENT), np.full(count, _HUGE))
-        self.dependent = self.values[self._diagonal[self._rows]] > 1e-3 * np.sqrt(_HUGE)
+        """With M = I, a unit row's pivot is its squared distance from the span of earlier rows.
+
+        One small pivot would spoil all later ones, and a later row can often serve in its place.
+        So rows are left out generously. Those that a generic solution of the others then violates
+        were needed after all, and get a lower threshold. The factor is left holding M = I.
+        """
+        count, (height, width) = len(self._diagonal), self._equalities.shape
+        floors, missed = np.zeros(count), np.ones(height, dtype=bool)
+        generic = np.random.default_rng(0).normal(size=width)
+        for threshold in _PIVOT_THRESHOLDS:
+            floors[self._rows[missed]] = threshold
+            self.clear()
+            self.values[self._diagonal[self._unknowns]] = 1
+            self.values[self._slots] = self._equalities.data
+            self._eliminate(floors, np.full(count, _HUGE))
+            self.dependent = self.values[self._diagonal[self._rows]] > 1e-3 * np.sqrt(_HUGE)
+            y = generic
+            for _ in range(2 * self.dependent.any()):
+                right = np.append(np.zeros(width), -(self._equalities @ y) * ~self.dependent)
+                y = y + self.solve(right)[:width]
+            if not (missed := self.dependent & (np.abs(self._equalities @ y) > 1e-9)).any():
+                break
 
     def clear(self) -> None:
         pieces = np.array_split(self.values, self._team.size)
