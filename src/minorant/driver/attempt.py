@@ -13,7 +13,6 @@ from minorant.core.errors import InputError, MinorantError
 from minorant.core.settings import Settings
 from minorant.driver.route import Path, Route
 from minorant.driver.tolerance import absolute_gap
-from minorant.forms.form import Relation
 from minorant.methods.base import Bound, Outcome, Relaxed, require_solver
 from minorant.methods.recovery import Candidate, Recovery, Solved
 from minorant.numerics.local.descent import descend, project
@@ -64,6 +63,16 @@ class Attempt:
             return False
         bound = self.route.discretized.declared(self.bound.value)
         return self.settings.closes(self.found.value, bound, self.tolerance)
+
+    @property
+    def as_near_as_possible(self) -> bool:
+        """Whether the route's own error explains the gap, so that a search would gain nothing."""
+        error = sum(step.loss for step in self.route.steps)
+        if error and self.outcome.trouble and self.found.value is not None:
+            error += 1e-3 * abs(
+                self.found.value
+            )  # polynomials of high degree cost the solver digits
+        return dataclasses.replace(self, tolerance=self.tolerance + error).closed
 
     @property
     def settled(self) -> bool:
@@ -125,6 +134,18 @@ def attempt(
     done = Attempt(route, recovery, outcome, bound, Found(Candidate(None)), settings, tolerance)
     if bound.value == math.inf and bound.rigor != "estimate":
         return done
+    if route.inexact and recovery.rank is not None:
+        # Recovery would search the polynomial stand-in, and the declared problem is cheaper.
+        guess = [] if outcome.point is None else [route.back(outcome.point)]
+        with clock.stage("recover"):
+            for start in [*starts, *guess]:
+                point = descend(route.limited, start, deadline=settings.deadline)
+                found = evaluated(route, point).or_better(
+                    done.found, route.discretized.problem.sign
+                )
+                done = dataclasses.replace(done, found=found)
+        if done.as_near_as_possible:
+            return done
     return recovered(done, starts, clock, final=False)
 
 
@@ -180,9 +201,8 @@ def _judged(done: Attempt, candidate: Candidate) -> Found:
     if route.base is not route.form and hasattr(route.base, "equalities") and point is not None:
         # A reduction may leave the point a little off, and so may an expansion's rounding.
         deadline = done.settings.deadline
-        inexact = any(step.relation is Relation.RELAXATION for step in route.steps)
-        limited = next((step.form for step in route.restrictions), route.base)
-        if inexact and done.recovery.rank is not None:
+        limited = route.limited
+        if route.inexact and done.recovery.rank is not None:
             point = descend(limited, point, deadline=deadline)
         elif not route.base.feasible(point) and done.recovery.follows_reductions:
             near = project(limited, point)

@@ -24,6 +24,7 @@ from minorant.model.origin import pointing_into
 from minorant.reductions.base import Context
 from minorant.report.inspection import Inspection, Step
 from minorant.report.result import Result, Timings
+from minorant.solvers.team import blas_threads
 
 if TYPE_CHECKING:
     import cvxpy
@@ -86,6 +87,7 @@ class Compiled:
         with (
             pointing_into(problem.origin, self._plan.relax, problem.objective),
             np.errstate(all="ignore"),
+            blas_threads(1),
         ):
             starts = starting_points(choice.path.discretized, start)
             if isinstance(choice, Unrelaxed):
@@ -152,7 +154,8 @@ class _Rounds:
                 best = self._attempt(best)
             except TooLarge:
                 break
-        if best.settled or not best.recovery.has_long_search or not self.settings.remaining:
+        idle = best.settled or best.as_near_as_possible
+        if idle or not best.recovery.has_long_search or not self.settings.remaining:
             return best
         return recovered(best, self._starts(best), self.clock, final=True)
 
@@ -238,6 +241,7 @@ def compile_problem(
         pointing_into(problem.origin, plan.discretize, plan.relax, problem.objective),
         clock.stage("discretize"),
         np.errstate(all="ignore"),
+        blas_threads(1),
     ):
         choice = choose(problem, plan, settings, start)
     if isinstance(choice, Unrelaxed):

@@ -90,6 +90,19 @@ class Path:
         return [step for step in self.steps if step.relation is Relation.RESTRICTION]
 
     @property
+    def limited(self) -> Any:
+        """The base form within its restrictions."""
+        own = (
+            step.form for step in reversed(self.restrictions) if step.form.size == self.base.size
+        )
+        return next(own, self.base)
+
+    @property
+    def inexact(self) -> bool:
+        """Whether a step has changed the objective or let in points that are not feasible."""
+        return any(step.loss for step in self.steps)
+
+    @property
     def discretization(self) -> Discretization:
         """With any restriction that its own options can express."""
         method = self.discretized.method

@@ -21,6 +21,7 @@ from minorant.driver.attempt import Attempt, Found
 from minorant.driver.choices import Unrelaxed
 from minorant.driver.diagnosis import why_open
 from minorant.driver.evidence import evidence
+from minorant.driver.multipliers import declared_multipliers
 from minorant.driver.route import Path, Plan
 from minorant.forms.form import Relation
 from minorant.methods.base import Bound, Relaxed
@@ -179,7 +180,7 @@ def _findings(best: Attempt, lower: float | None) -> list[Findings]:
 
 def _result(path: Path, found: Found, findings: Sequence[Findings], **claims: Any) -> Result:
     problem, value, bound = path.discretized.problem, found.value, claims.get("bound")
-    findings = [*findings, files_read(problem)]
+    findings = [*findings, declared_multipliers(path, found.point), files_read(problem)]
     records = [record for one in findings for record in one.details]
     solution = {} if found.point is None else problem.grouped(path.discretized.lift(found.point))
     return Result(

@@ -75,6 +75,9 @@ class Reduced:
 
     #: Points whose objective lies above this level may have been cut off, so no bound may pass it.
     ceiling = math.inf
+    #: For a relaxation, how far the objective may have dropped. It is positive also where only
+    #: constraints were loosened.
+    loss = 0.0
     #: Good points of the discretized problem that it came upon, for recovery.
     starts: tuple[Floats, ...] = ()
 

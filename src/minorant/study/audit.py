@@ -13,7 +13,7 @@ import numpy as np
 
 from minorant.core import progress
 from minorant.core.arrays import Floats, Integers
-from minorant.core.errors import InputError, TooLarge
+from minorant.core.errors import InputError, NotApplicable, TooLarge
 from minorant.core.settings import RELATIVE_GAP, Settings
 from minorant.discretize.base import Discretization, Discretized
 from minorant.driver import evidence
@@ -21,10 +21,12 @@ from minorant.driver.problem import Problem
 from minorant.driver.route import Path, replayed
 from minorant.driver.tolerance import absolute_gap
 from minorant.driver.verdict import continuum_offers, crosses
+from minorant.forms.form import converted
 from minorant.forms.polynomial import PolynomialForm
 from minorant.forms.structured import StructuredProblem
 from minorant.language.reader import read_method
 from minorant.methods.certificate import Arrays, Bound, Subject, TypedCertificate
+from minorant.proof.agreement import Disagreement, differences
 from minorant.proof.balls import Unprovable, precise
 from minorant.proof.meshes import on_stored_mesh
 from minorant.proof.polynomials import ExactProblem
@@ -96,7 +98,7 @@ class Audit:
         try:
             with np.errstate(all="ignore"):
                 check()
-        except Failure as failure:
+        except (Failure, Disagreement) as failure:
             self.failures.append(str(failure))
         except TooLarge:
             raise
@@ -292,8 +294,17 @@ class Audit:
                     "the problem."
                 )
 
+    @precise
     def _difference(self) -> str:
-        return ""
+        """Where the floating-point assembly and the exact one differ, if both are polynomial."""
+        if not isinstance(self.path.base, StructuredProblem | PolynomialForm):
+            return ""
+        try:
+            exact = self._exactly(0)
+            form = converted(self.path.base, PolynomialForm)
+        except (Unprovable, NotApplicable):
+            return ""
+        return differences(form, exact) if not exact.terms and form.size == exact.size else ""
 
     def _infeasibility(self, exact: float | None) -> str:
         none_feasible = self.problem.sign * math.inf

@@ -9,6 +9,7 @@ from minorant.core.errors import InputError
 from minorant.report.document import document
 from minorant.report.result import Result
 from minorant.report.verification import Verification
+from minorant.solvers.team import blas_threads
 from minorant.study.audit import Audit
 from minorant.study.stored import read_result, restored, result_from
 from minorant.study.verify_enclosure import audit_enclosure
@@ -36,7 +37,7 @@ def verify(result: Result | str | os.PathLike[str]) -> Verification:
         stored, intact = read_result(Path(result))
     else:
         raise InputError(f"cannot verify a {type(result).__name__}", "Give a result or a path.")
-    with restored(stored._listing) as problem:
+    with restored(stored._listing) as problem, blas_threads(1):
         progress.report("rebuilding the problem")
         audit = Audit(stored, problem)
         audit.run()

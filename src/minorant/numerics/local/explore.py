@@ -17,7 +17,7 @@ from minorant.numerics.local.descent import descend
 from minorant.numerics.local.problem import FAR
 
 _RESTARTS = 6
-_AMPLITUDES = np.sqrt(10.0) ** np.arange(-50, 21)
+_AMPLITUDES = 10.0 ** np.arange(-25, 11)
 _LARGE = 300  # unknowns; above it a descent is costly, and there are fewer
 
 
@@ -93,14 +93,15 @@ def _starts(problem: Any, generator: np.random.Generator, thorough: bool) -> Ite
 
     ones, size = np.ones(problem.size), 1.0
     shapes = [ones, -ones]
-    shapes += [_signs(generator, count, turn)[kinds] for turn in range(4 * (count > 1))]
+    shapes += [_signs(generator, count, turn)[kinds] for turn in range(min(4, 2**min(count, 3) - 2))]
+    uniform = len(shapes)
     shapes += [_wave(kinds, waves, generator) for waves in (1, 2, 5, 0)[: 4 if small else 2]]
     for number, shape in enumerate(shapes):
         along = np.array([value(amplitude * shape) for amplitude in _AMPLITUDES])
         wells = _wells(along)
         size = wells[0] if wells and not number else size
-        # The far start sees whether the objective is bounded below.
-        far = [min(1e3 * max([1.0, *wells]), FAR / 100)] * bool(number < 2 or along[-1] < along[-2])
+        # A descent from far away ends in the outermost well, or shows that there is no bottom.
+        far = [min(1e3 * max([1.0, *wells]), FAR / 100)] * bool(number < uniform or along[-1] < along[-2])
         for amplitude in dict.fromkeys([*(wells or [size]), *[1.0] * (number < 2), *far]):
             yield placed(amplitude * shape)
     # The kinds may differ in size too. Points are cheap, so only the lowest of many are descended.

@@ -154,6 +154,7 @@ class Polynomialized(Reduced):
         self.degree = max(int(part.expanded.degrees.max(initial=0)) for part in form.sums())
         form = dataclasses.replace(form, elements=self._elements(source), kinds=self._kinds(source))
         exact = done.walk.highest is None
+        self.loss = 0.0 if exact else max(done.loss, math.ulp(0))
         super().__init__(
             method, source, form, Relation.EQUIVALENT if exact else Relation.RELAXATION
         )

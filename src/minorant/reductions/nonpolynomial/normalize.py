@@ -6,6 +6,7 @@ these weights, and the objective is so of weight 0, then each point with D > 0 c
 with D = 1 that is as feasible and as good. Where D = 0 the objective is undefined.
 """
 
+import dataclasses
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,7 +19,7 @@ from minorant.forms.form import Relation
 from minorant.forms.structured import StructuredProblem, Sums, Terms
 from minorant.numerics.polynomials import Polynomials
 from minorant.proof.balls import Unprovable
-from minorant.proof.polynomials import ExactProblem
+from minorant.proof.polynomials import Exact, ExactProblem
 from minorant.reductions.base import Context, Reduced, Reduction
 from minorant.reductions.nonpolynomial.problem import boxed
 
@@ -120,7 +121,18 @@ class Normalized(Reduced):
         self.weights, self.unknown = weights, unknown
         fixed = np.arange(source.size) == unknown
         self.ends = np.where(fixed, 1, -np.inf), np.where(fixed, 1, np.inf)
-        super().__init__(method, source, source.within(*self.ends), Relation.EQUIVALENT)
+        # With the 1 put into its definition, that is seen to confine the field.
+        rows, monomials, *numbers = source.equalities.expanded.terms_with_radii
+        own = rows, self._fixed(monomials), *numbers
+        expanded = Polynomials.from_terms(source.size, len(source.equalities), *own)
+        equalities = Sums(expanded, source.equalities.terms)
+        form = dataclasses.replace(
+            source.within(*self.ends), equalities=equalities, auxiliary=range(0)
+        )
+        super().__init__(method, source, form, Relation.EQUIVALENT)
+
+    def _fixed(self, monomials: Integers) -> Integers:
+        return np.where(monomials == self.unknown, -1, monomials)
 
     def forward(self, point: Floats) -> Floats | None:
         if not point[self.unknown] > 0:
@@ -134,7 +146,11 @@ class Normalized(Reduced):
             _homogeneous(own.rows, own.monomials, self.weights, side or 1) for side, own in parts
         ):
             raise Unprovable("the exact problem is not seen to be homogeneous")
-        return boxed(exact, *self.ends)
+        zeros = exact.constraints[0]
+        zeros = Exact.of(zeros.count, zeros.rows, self._fixed(zeros.monomials), zeros.coefficients)
+        return boxed(
+            dataclasses.replace(exact, constraints={**exact.constraints, 0: zeros}), *self.ends
+        )
 
     def describe(self) -> str:
         return "the denominator is fixed at 1"

@@ -6,7 +6,7 @@ new unknown stands for it, with polynomial constraints that define it, and nothi
 
 | Part | New unknown t | Constraints |
 |---|---|---|
-| g^(p/q), p > 0 | g^(1/q) | t^q = g, t >= 0 |
+| g^(p/q), p > 0 | g^(1/q) | t^q = g, t >= 0, and t >= abs(a) if q = 2 and g = a^2 + ... |
 | g^(-p/q) | g^(-d/q), for a divisor d of p | t^q g^d = 1, and t >= 0 if q > 1 |
 | abs(g), max(a, b), min(a, b) | itself | t >= a, t >= b, (t - a)(t - b) = 0 |
 
@@ -27,7 +27,7 @@ import sympy
 from minorant.core.arrays import Floats, Integers
 from minorant.core.errors import NotApplicable, brief
 from minorant.model.ranges.gradients import enclosure
-from minorant.numerics.intervals import Interval, exactly
+from minorant.numerics.intervals import Interval, exactly, sqrt
 from minorant.reductions.nonpolynomial.chebyshev import Approximant, T
 from minorant.reductions.nonpolynomial.sites import Arithmetic, Rows, Sites, zeros
 
@@ -129,6 +129,11 @@ class Substitution:
         if node.is_Pow and node.exp.is_Integer and node.exp > 0:
             base = node.base.args[0] if _even_power_of_abs(node) else node.base
             return self._product(sites, [base] * int(node.exp))
+        known = self._range(sites, node)
+        if self.tape.choose(
+            lambda: bool((known.high - known.low < 1e-12 * np.abs(known.low)).all())
+        ):
+            return Model(self._constants(sites, node), zeros(sites.count))
         if self.lifting and _liftable(node):
             return self._root(sites, node) if node.is_Pow else self._extremum(sites, node)
         return self._other(sites, node)
@@ -293,6 +298,10 @@ class Substitution:
             g = self.arithmetic.take(base, chosen)
             if exponent > 0:
                 self.equalities.append(_power(t, index) - g)
+                legs = (
+                    self.arithmetic.take(leg, chosen) for leg in self._legs(sites, node.base, index)
+                )
+                self.inequalities += [side for leg in legs for side in (t - leg, t + leg)]
             else:
                 self.equalities.append(_power(t, index) * _power(g, step) - 1)
             if index > 1 and (self.lifts[-1].limits.low < 0).any():
@@ -300,6 +309,19 @@ class Substitution:
 
         t = self._lifted(sites, sympy.Pow(node.base, exponent, evaluate=False), define)
         return Model(_power(t, int(node.exp / exponent)), zeros(sites.count))
+
+    def _legs(self, sites: Sites, base: sympy.Expr, index: int) -> list[Rows]:
+        """Polynomials a with sqrt(base) >= |a|, where the base is written as a sum of squares.
+
+        These follow from t^2 = base, but a relaxation needs a far higher order to see it.
+        """
+        legs, terms = [], sympy.Add.make_args(base)
+        for term in terms if index == 2 and all(t.is_nonnegative for t in terms) else ():
+            factor, square = term.as_independent(*sites.arguments, as_Add=False)
+            if square.is_Pow and square.exp == 2 and (own := self.model(sites, square.base)).exact:
+                root = sqrt(self._range(sites, factor).clipped(0)).low
+                legs.append(own.rows * self.arithmetic.constants(exactly(root)))
+        return legs
 
     def _extremum(self, sites: Sites, node: sympy.Expr) -> Model:
         if isinstance(node, sympy.Abs):
