@@ -22,6 +22,7 @@ NAMES = """
     rectangle relocation schulz_snyder shor sweep three_point torus variable verify young
 """
 EXTEND = """
+Context ExactProblem Reduced Reduction Relation Subject TypedCertificate Unprovable
     Bound Candidate Certificate ConvexProgram Declaration Discretization Discretized
     FieldSolution Findings Form Inequalities InputError Integral Lifting MeasureSolution
     NotApplicable Outcome PolynomialForm Polynomials Recovery Relaxation Relaxed Settings Solved

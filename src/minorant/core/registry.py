@@ -66,7 +66,21 @@ class Method:
 def option(
     default: Any = None, convert: Callable[[Any], Any] | None = None, words: tuple[str, ...] = ()
 ) -> Any:
-    """Declare an option. `convert` cleans a value, or raises ValueError("what is wanted")."""
+    """Declare an option of a method.
+
+    Args:
+        default: Its value when it is left out.
+        convert: Cleans a value, or raises `ValueError("what is wanted")`.
+        words: The bare words that it accepts.
+
+    Returns:
+        A dataclass field.
+
+    Example:
+        >>> from minorant import extend
+        >>> extend.option(2, extend.whole(1, 9)).default
+        2
+    """
     return dataclasses.field(default=default, metadata={"convert": convert, "words": words})
 
 
@@ -82,6 +96,21 @@ def _real(value: Any) -> float:
 
 
 def whole(least: int, most: int = 10**9) -> Callable[[Any], int]:
+    """The check of an option that is a whole number.
+
+    Args:
+        least: The least number allowed.
+        most: The greatest.
+
+    Returns:
+        A `convert` for `option`.
+
+    Example:
+        >>> from minorant import extend
+        >>> extend.whole(1, 9)(3.0)
+        3
+    """
+
     def convert(value: Any) -> int:
         number = _real(value)
         if not (least <= number <= most and number.is_integer()):
@@ -92,6 +121,19 @@ def whole(least: int, most: int = 10**9) -> Callable[[Any], int]:
 
 
 def positive(value: Any) -> float:
+    """The check of an option that is a positive number, as a `convert` for `option`.
+
+    Args:
+        value: What the user gave.
+
+    Returns:
+        The number.
+
+    Example:
+        >>> from minorant import extend
+        >>> extend.positive(0.5)
+        0.5
+    """
     number = _real(value)
     if not 1e-30 <= number <= 1e30:
         raise ValueError("a positive number between 1e-30 and 1e30")
@@ -122,7 +164,19 @@ M = TypeVar("M", bound=type[Method])
 
 
 def register(method: M) -> M:
-    """Make a method's name work in files, on the command line and in comparisons."""
+    """Make a method's name work in files, on the command line and in comparisons.
+
+    Args:
+        method: The class of a relaxation, a reduction, a discretization or a recovery rule.
+
+    Returns:
+        The same class, so that this serves as a decorator.
+
+    Example:
+        >>> from minorant import extend
+        >>> extend.register(mn.moment) is mn.moment
+        True
+    """
     if not (isinstance(method, type) and issubclass(method, Method) and hasattr(method, "stage")):
         raise InputError(
             f"{brief(method)} is not a method",

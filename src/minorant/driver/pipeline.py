@@ -38,8 +38,7 @@ class Compiled:
 
     `Problem.compile` returns one.
 
-    Examples:
-        >>> import minorant as mn
+    Example:
         >>> compiled = mn.parse("variable a\\nminimize a^4 - 2*a^2").compile(mn.moment(order=2))
         >>> compiled.solve().status
         'optimal'
@@ -73,7 +72,16 @@ class Compiled:
     ) -> Result:
         """Solve the relaxation, check its bound and recover a candidate.
 
-        The options are those of `Problem.solve`.
+        Args:
+            solver: "builtin", or the name of a CVXPY solver.
+            seed: For the random starts of recovery.
+            time_limit: Seconds. The bound stays valid if they run out.
+            gap: The share of the value within which a gap counts as closed.
+            absolute_gap: A gap that counts as closed whatever the value is.
+            start: An earlier result, or a dictionary from unknowns to expressions.
+
+        Returns:
+            The result.
         """
         return self._solve(Settings(solver, seed, time_limit, gap, absolute_gap), start)
 
@@ -102,7 +110,11 @@ class Compiled:
         return dataclasses.replace(result, methods=methods, timings=clock.spent)
 
     def inspect(self) -> Inspection:
-        """The route, the size of each stage and the memory that a solve would need."""
+        """The route, the size of each stage and the memory that a solve would need.
+
+        Returns:
+            A record that prints as a table.
+        """
         path, choice = self._choice.path, self._choice
         relaxed = choice.route.relaxed if isinstance(choice, Choice) else None
         methods = verdict.methods_of(path, relaxed, self._recovery, BUILTIN)

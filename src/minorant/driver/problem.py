@@ -21,7 +21,12 @@ from minorant.report.result import Result
 
 
 class Problem(Declaration):
-    """A declared problem. Make one with `minimize`, `maximize`, `read` or `parse`."""
+    """A declared problem. Make one with `minimize`, `maximize`, `read` or `parse`.
+
+    Example:
+        >>> round(mn.parse("variable a\\nminimize a^4 - 2*a^2").solve().value, 6)
+        -1.0
+    """
 
     def compile(self, *methods: Method) -> Compiled:
         """Discretize and relax, without solving.
@@ -95,24 +100,76 @@ def _listed(things: Any) -> list[Any]:
 def minimize(
     objective: Any, *, subject_to: Any = (), boundary: Fix | Iterable[Fix] = ()
 ) -> Problem:
-    """Minimize an objective, subject to relations and to conditions made by `fix`."""
+    """Minimize an objective, subject to relations and to conditions made by `fix`.
+
+    Args:
+        objective: An expression in the unknowns that is one number, such as an `integral`.
+        subject_to: One relation or several: `a <= b`, `Eq(a, b)` or `psd(matrix)`.
+        boundary: One essential boundary condition or several.
+
+    Returns:
+        The problem.
+
+    Example:
+        >>> a = mn.variable("a")
+        >>> round(mn.minimize(a**2, subject_to=a >= 1).solve().value, 6)
+        1.0
+    """
     return Problem.of("minimize", objective, _listed(subject_to), _listed(boundary))
 
 
 def maximize(
     objective: Any, *, subject_to: Any = (), boundary: Fix | Iterable[Fix] = ()
 ) -> Problem:
-    """Maximize an objective, subject to relations and to conditions made by `fix`."""
+    """Maximize an objective, subject to relations and to conditions made by `fix`.
+
+    Args:
+        objective: An expression in the unknowns that is one number, such as an `integral`.
+        subject_to: One relation or several: `a <= b`, `Eq(a, b)` or `psd(matrix)`.
+        boundary: One essential boundary condition or several.
+
+    Returns:
+        The problem.
+
+    Example:
+        >>> a = mn.variable("a")
+        >>> round(mn.maximize(-(a**2), subject_to=a >= 1).solve().value, 6)
+        -1.0
+    """
     return Problem.of("maximize", objective, _listed(subject_to), _listed(boundary))
 
 
 def read(path: str | os.PathLike[str], params: Mapping[str, Any] | None = None) -> Problem:
-    """Read a problem file. `params` overrides its parameters, by numbers or text like "3/8"."""
+    """Read a problem file.
+
+    Args:
+        path: The file. Its data files are looked for beside it.
+        params: Values for its parameters, as numbers or as text like "3/8".
+
+    Returns:
+        The problem.
+
+    Example:
+        >>> mn.read("examples/two_well.mnt", {"k": 4}).sense
+        'minimize'
+    """
     file = Path(path)
     text = read_text(file, limits.FILE_BYTES)
     return read_declaration(Problem, text, str(file), file.parent, params or {})
 
 
 def parse(text: str, params: Mapping[str, Any] | None = None) -> Problem:
-    """Read a problem from text. Its data files are looked for in the working directory."""
+    """Read a problem from text. Its data files are looked for in the working directory.
+
+    Args:
+        text: What a problem file would hold.
+        params: Values for its parameters, as numbers or as text like "3/8".
+
+    Returns:
+        The problem.
+
+    Example:
+        >>> mn.parse("variable a\\nminimize a^4 - 2*a^2").sense
+        'minimize'
+    """
     return read_declaration(Problem, text, "<text>", Path(), params or {})

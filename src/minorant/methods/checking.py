@@ -2,6 +2,7 @@
 
 import math
 from abc import abstractmethod
+from typing import Any
 
 import numpy as np
 
@@ -35,7 +36,7 @@ def from_ray(infeasible: bool) -> Bound:
     return Bound(math.inf) if infeasible else Bound(None, reason="The ray proves nothing.")
 
 
-def proved(relaxed: Relaxed, certificate: Certificate | None) -> float:
+def proved(relaxed: Relaxed, certificate: Any) -> float:
     """The bound as a number by which to rank certificates: -inf where there is none."""
     value = None if certificate is None else relaxed.check(certificate).value
     return -math.inf if value is None else value

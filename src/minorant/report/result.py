@@ -53,7 +53,13 @@ class Timings:
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Result:
-    """A candidate, a bound and the gap between them. docs/results.md defines each attribute."""
+    """A candidate, a bound and the gap between them. docs/results.md defines each attribute.
+
+    Example:
+        >>> result = mn.parse("variable a\\nminimize a^4 - 2*a^2").solve()
+        >>> result.status, result.bound <= -1 <= result.value + 1e-12
+        ('optimal', True)
+    """
 
     format: int = FORMAT
     sense: Sense
@@ -112,10 +118,23 @@ class Result:
         return evaluation.evaluate(self, expression)
 
     def to_json(self) -> str:
+        """The result as `minorant solve --json` prints it.
+
+        Returns:
+            One JSON object, without the problem and the certificate.
+
+        Example:
+            >>> mn.parse("variable a\\nminimize a^4 - 2*a^2").solve().to_json()[:12]
+            '{"format": 2'
+        """
         return json.dumps(plain(self), allow_nan=False)
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Store the result with its problem and its certificate, whole or not at all."""
+        """Store the result with its problem and its certificate, whole or not at all.
+
+        Args:
+            path: The JSON file to write.
+        """
         # One key a line, so that the head of the file can be read by eye.
         lines = (
             f"{json.dumps(key)}: {json.dumps(value, allow_nan=False)}"
@@ -129,7 +148,11 @@ class Result:
                 os.fsync(stream.fileno())
 
     def to_vtk(self, path: str | os.PathLike[str]) -> None:
-        """Write the candidate's fields for ParaView, as .vtu or .vtk."""
+        """Write the candidate's fields for ParaView, as .vtu or .vtk.
+
+        Args:
+            path: The file to write.
+        """
         write_vtk(self.solution, Path(path), getattr(self.details, "refined_solution", None))
 
     def plot(

@@ -41,7 +41,19 @@ MALFORMED = (KeyError, IndexError, TypeError, ValueError, AttributeError, Overfl
 
 
 def load_result(path: str | os.PathLike[str]) -> Result:
-    """Read a result that `Result.save` or `minorant solve --output` stored."""
+    """Read a result that `Result.save` or `minorant solve --output` stored.
+
+    Args:
+        path: The stored file, of this format or an earlier one.
+
+    Returns:
+        The result. Its fields are known at their points only.
+
+    Example:
+        >>> mn.parse("variable a\\nminimize a^4 - 2*a^2").solve().save("result.json")
+        >>> mn.load_result("result.json").status
+        'optimal'
+    """
     result, intact = read_result(Path(path))
     if not intact:
         raise InputError(

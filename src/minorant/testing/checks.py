@@ -31,8 +31,20 @@ def check_relaxation(
 ) -> list[str]:
     """Raise AssertionError if the relaxation gives an invalid bound or breaks its protocol.
 
-    `problems` replaces the built-in ones by pairs of a problem and the objective at a feasible
-    point of it, ideally the optimum. Returns the names of those on which a bound was tested.
+    Args:
+        relaxation: The relaxation, or its class.
+        problems: In place of the built-in ones, pairs of a problem and the objective at a
+            feasible point of it, ideally the optimum.
+        solver: "builtin", or the name of a CVXPY solver.
+        seed: For the random problems and the altered certificates.
+
+    Returns:
+        The names of the problems on which a bound was tested.
+
+    Example:
+        >>> from minorant.testing import check_relaxation
+        >>> check_relaxation(mn.moment(), [(mn.parse("variable a\\nminimize a^4 - 2*a^2"), -1)])
+        ['problem 1']
     """
     method = relaxation() if isinstance(relaxation, type) else relaxation
     if not isinstance(method, Relaxation):

@@ -93,7 +93,9 @@ def _starts(problem: Any, generator: np.random.Generator, thorough: bool) -> Ite
 
     ones, size = np.ones(problem.size), 1.0
     shapes = [ones, -ones]
-    shapes += [_signs(generator, count, turn)[kinds] for turn in range(min(4, 2**min(count, 3) - 2))]
+    shapes += [
+        _signs(generator, count, turn)[kinds] for turn in range(min(4, 2 ** min(count, 3) - 2))
+    ]
     uniform = len(shapes)
     shapes += [_wave(kinds, waves, generator) for waves in (1, 2, 5, 0)[: 4 if small else 2]]
     for number, shape in enumerate(shapes):
@@ -101,7 +103,9 @@ def _starts(problem: Any, generator: np.random.Generator, thorough: bool) -> Ite
         wells = _wells(along)
         size = wells[0] if wells and not number else size
         # A descent from far away ends in the outermost well, or shows that there is no bottom.
-        far = [min(1e3 * max([1.0, *wells]), FAR / 100)] * bool(number < uniform or along[-1] < along[-2])
+        far = [min(1e3 * max([1.0, *wells]), FAR / 100)] * bool(
+            number < uniform or along[-1] < along[-2]
+        )
         for amplitude in dict.fromkeys([*(wells or [size]), *[1.0] * (number < 2), *far]):
             yield placed(amplitude * shape)
     # The kinds may differ in size too. Points are cheap, so only the lowest of many are descended.

@@ -59,7 +59,13 @@ def format_of(path: Path) -> str:
 
 
 class Comparison(Sequence[Result]):
-    """A list of results that shows as one table. `standings` has an entry for each."""
+    """A list of results that shows as one table. `standings` has an entry for each.
+
+    Example:
+        >>> problem = mn.parse("variable a\\nminimize a^4 - 2*a^2")
+        >>> mn.compare(problem, mn.moment())[0].status
+        'optimal'
+    """
 
     def __init__(self, trials: Sequence[Trial], notes: Sequence[str] = ()) -> None:
         self._scopes = list(dict.fromkeys(trial.scope for trial in trials if trial.scope))
@@ -94,11 +100,25 @@ class Comparison(Sequence[Result]):
         return self._table().html()
 
     def to_json(self) -> str:
-        """A list of results, each with its standing under the key `comparison`."""
+        """A list of results, each with its standing under the key `comparison`.
+
+        Returns:
+            JSON text.
+        """
         rows = [plain(result) | {"comparison": plain(own)} for result, own in self._rows()]
         return json.dumps(rows, allow_nan=False)
 
     def to_csv(self) -> str:
+        """The table as comma-separated values.
+
+        Returns:
+            A header, and a line for each row.
+
+        Example:
+            >>> problem = mn.parse("variable a\\nminimize a^4 - 2*a^2")
+            >>> mn.compare(problem, mn.moment()).to_csv()[:16]
+            'discretize,relax'
+        """
         records = [
             {stage: getattr(result.methods, stage) for stage in STAGES}
             | {key: getattr(result, key) for key in _KEYS}
@@ -116,16 +136,37 @@ class Comparison(Sequence[Result]):
         return csv_line(records[0]) + "".join(csv_line(record.values()) for record in records)
 
     def to_latex(self) -> str:
+        """The table for a paper.
+
+        Returns:
+            LaTeX source.
+
+        Example:
+            >>> problem = mn.parse("variable a\\nminimize a^4 - 2*a^2")
+            >>> "tabular" in mn.compare(problem, mn.moment()).to_latex()
+            True
+        """
         return self._table().latex()
 
     def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the table, whole or not at all, as .txt, .json, .csv, .tex or .html."""
+        """Write the table, whole or not at all, as .txt, .json, .csv, .tex or .html.
+
+        Args:
+            path: The file, whose ending gives the format.
+        """
         content = self._written(format_of(Path(path)))
         with replacing(Path(path)) as scratch:
             scratch.write_text(content, encoding="utf-8")
 
     def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
-        """Draw each row's bound, candidate and time, and write the figure to `path` if given."""
+        """Draw each row's bound, candidate and time.
+
+        Args:
+            path: A .png, .pdf or .svg file to write the figure to.
+
+        Returns:
+            The Matplotlib figure.
+        """
         from minorant.study.compare.picture import draw  # Matplotlib is slow to import
 
         return draw(self._rows(), None if path is None else Path(path))

@@ -38,8 +38,23 @@ def compare(
 ) -> Comparison:
     """Solve with every combination of the methods, which are given singly or in lists.
 
-    With no relaxation among them, each that applies and fits in memory is tried. `time_limit`
-    holds for each row.
+    Args:
+        problem: The problem.
+        methods: With no relaxation among them, each that applies and fits in memory is tried.
+        solver: "builtin", or the name of a CVXPY solver.
+        seed: For the random starts of recovery.
+        time_limit: Seconds for each row. The bound stays valid if they run out.
+        gap: The share of the value within which a gap counts as closed.
+        absolute_gap: A gap that counts as closed whatever the value is.
+        enclose: Refine each row until its enclosure is this narrow.
+
+    Returns:
+        The results, as a list that shows as one table.
+
+    Example:
+        >>> problem = mn.parse("variable a\\nminimize a^4 - 2*a^2")
+        >>> len(mn.compare(problem, mn.moment(order=2), mn.moment(order=3)))
+        2
     """
     if not isinstance(problem, Problem):
         raise InputError(f"{brief(problem)} is not a problem", "Make one with read or minimize.")
