@@ -123,7 +123,7 @@ NOT_SHOWN = [
     f'<g style="opacity:0">{BOX}</g>',
     f'<g fill-opacity="0.0" stroke="red" stroke-width="0">{BOX}</g>',
     f'<g fill="#fff">{BOX}</g>',
-    '<rect class="a" width="80" height="70"/><style>.a{fill:none}</style>',
+    '<rect class="a" width="80" height="70"/><style>.a{fill:none !important}</style>',
     '<rect width="100" height="100" rx="4" fill="grey"/>',
     '<path d=""/><path/><polygon/><path d="Z"/><circle/>',
 ]
@@ -146,6 +146,7 @@ def drawing(tmp_path, body):
         ('<circle r="90" display="none"/><rect x="5" y="5" width="9" height="4"/>', 36),
         *((f'{other}<path d="M0,0 h40 v30 z"/>', 600) for other in NOT_SHOWN),
         ('<rect width="100" height="100"/>', 10_000),
+        ('<rect width="100" height="100"/><rect width="40" height="20" fill="white"/>', 800),
         (
             '<symbol id="s" viewBox="0 0 4 4"><path d="M0,0 h4 v3 z"/></symbol>'
             '<use href="#s" x="5" width="40" height="40"/>',

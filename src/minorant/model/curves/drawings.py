@@ -56,14 +56,14 @@ def outline(data: bytes, path: Path) -> tuple[Floats, list[str]]:
     try:
         with np.errstate(all="ignore"):
             lines = list(_lines(drawing, ()))
-            page = np.array([drawing.width, drawing.height], dtype=float)
+            page = _page(drawing)
     except (ValueError, TypeError, AttributeError, ArithmeticError):
         raise InputError("the drawing has a malformed element", "Export it again.") from None
     if not all((np.abs(line.points) < 1e100).all() for line in lines):
         raise InputError("the drawing has a point that is not finite", "Export it again.")
     loops = [line for line in lines if line.closed and len(line.points) >= 3]
     shown = [(line, points) for line in loops for points in _visible(line, document)]
-    grounds = [(line, points) for line, points in shown if _is_ground(line, points, page)]
+    grounds = _grounds(shown, page)
     shapes = [entry for entry in shown if not any(entry[1] is points for _, points in grounds)]
     others = any(line.painted and not line.closed for line in lines)
     others |= any(isinstance(element, svg.Image) for element in drawing.elements())
@@ -78,12 +78,23 @@ def outline(data: bytes, path: Path) -> tuple[Floats, list[str]]:
     points, notes = largest([p for _, p in candidates], "the drawing has no closed path or shape")
     if not any(points is line.points for line, _ in candidates):
         notes.append("A clip path or mask cuts the shape. The part that is visible was taken.")
-    if grounds and shapes and (np.ptp(points, axis=0) < 0.1 * np.ptp(grounds[0][1], axis=0)).all():
+    if grounds and shapes and (np.ptp(points, axis=0) < 0.03 * np.ptp(grounds[0][1], axis=0)).all():
         notes.append(
             "A rectangle was taken for the background, and a small shape on it for the outline. "
             "If the rectangle is meant, delete the rest."
         )
+    if len(candidates) > 1 and not notes and _is_rectangle(points):
+        notes.append("The largest shape is a rectangle. If it is only a frame, delete it.")
     return points * [1, -1], notes
+
+
+def _page(drawing: Any) -> Floats:
+    """The size of the view box as it is displayed, which may leave a band of the window empty."""
+    window = np.array([drawing.width, drawing.height], dtype=float)
+    if drawing.viewbox is None or not drawing.viewbox.width or not drawing.viewbox.height:
+        return window
+    box = np.array([drawing.viewbox.width, drawing.viewbox.height], dtype=float)
+    return box * (window / box).min()
 
 
 def _lines(node: Any, clips: Clips) -> Iterator[_Line]:
@@ -169,8 +180,15 @@ def _visible(line: _Line, document: Document) -> list[Floats]:
     return [np.array(piece.exterior.coords)[:-1] for piece in pieces if piece.area]
 
 
-def _is_ground(line: _Line, points: Floats, page: Floats) -> bool:
-    """Whether this is a rectangle, perhaps rounded, that fills the page or is plain white."""
-    low, high = points.min(axis=0), points.max(axis=0)
-    rectangular = shapely.Polygon(points).area > 0.97 * np.prod(high - low)
-    return bool(rectangular and ((high - low >= 0.98 * page).all() or line.plain_fill == 1))
+def _is_rectangle(points: Floats) -> bool:
+    """Whether a loop is a rectangle along the axes, perhaps with rounded corners."""
+    return bool(shapely.Polygon(points).area > 0.97 * np.prod(np.ptp(points, axis=0)))
+
+
+def _grounds(shown: list[tuple[_Line, Floats]], page: Floats) -> list[tuple[_Line, Floats]]:
+    """The rectangles that fill the page, and on a white page the plain white ones."""
+    rectangles = [(line, points) for line, points in shown if _is_rectangle(points)]
+    filling = [entry for entry in rectangles if (np.ptp(entry[1], axis=0) >= 0.98 * page).all()]
+    if any(line.plain_fill not in (None, 1) for line, _ in filling):
+        return filling
+    return filling + [entry for entry in rectangles if entry[0].plain_fill == 1]

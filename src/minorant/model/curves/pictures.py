@@ -111,8 +111,8 @@ def _shape_is_light(light: Booleans) -> bool:
 def _margin_filled(pixels: Any, opaque: Booleans) -> Any:
     """The picture with its ground continued into the transparent part.
 
-    It is None unless the opaque part shows a distinct shape on a ground of its own. Shading and a
-    drawn border are no such shape.
+    It is None unless the opaque part shows a distinct shape on a ground of its own. Shading, a
+    small label and a drawn border are no such shape.
     """
     from scipy import ndimage
 
@@ -127,7 +127,8 @@ def _margin_filled(pixels: Any, opaque: Booleans) -> Any:
     ground = bright == (bright[edge].mean() > 0.5)
     share = (~ground[core]).mean()
     distinct = separation >= _CLEAN and light - dark >= _CONTRAST and ground[edge].mean() > 0.6
-    if not distinct or share < 0.002 or (share > 0.7 and not _is_frame(opaque)):
+    least, most = (0.002, 1) if _is_frame(opaque) else (0.02, 0.7)
+    if not (distinct and least < share <= most):
         return None
     colour = np.median(pixels[edge & ground], axis=0).astype(pixels.dtype)
     return np.where(solid[..., None], pixels, colour)

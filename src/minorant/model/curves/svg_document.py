@@ -78,6 +78,10 @@ class Document:
         return known[element]
 
     def _mend(self, element: Element) -> None:
+        if element.tag == "style":
+            element.text = (element.text or "").replace("!important", "")
+        if "style" in element.attrib:
+            element.set("style", element.attrib["style"].replace("!important", ""))
         if element.tag == "path":
             element.set("d", element.get("d", ""))
         if element.tag in (*_CONTAINERS, "symbol"):

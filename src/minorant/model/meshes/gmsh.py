@@ -155,7 +155,8 @@ def _nodes_2(numbers: _Numbers, parametric: bool) -> tuple[Integers, Floats]:
 
 
 def _elements_2(numbers: _Numbers) -> Iterator[Elements]:
-    count, cells = numbers.leading_count(), []  # each as its type, its physical tag and its nodes
+    count = numbers.leading_count()
+    cells: list[tuple[int, int, list[int]]] = []  # each as its type, its group and its nodes
     if numbers.binary:
         while len(cells) < count:
             kind, rows, tags = numbers.take("int", 3)

@@ -7,7 +7,7 @@ from minorant.model.meshes.contents import Block
 
 SIMPLICES = ("vertex", "line", "triangle", "tetra")
 #: The faces of each solid, each with its corners in order around it.
-_FACES = {
+_FACES: dict[str, list[tuple[int, ...]]] = {
     "hexahedron": [
         (0, 1, 2, 3),
         (4, 5, 6, 7),
