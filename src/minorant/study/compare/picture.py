@@ -4,13 +4,13 @@ import math
 import textwrap
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-import matplotlib
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
-from minorant.report.plots.figure import STYLE, write
+from minorant.report.plots.figure import write
+from minorant.report.plots.sheet import Sheet, legend_below
 from minorant.report.result import Result
 from minorant.report.tables import one_line
 
@@ -18,32 +18,39 @@ if TYPE_CHECKING:
     from minorant.study.compare.comparison import Standing
 
 
-def draw(rows: Sequence[tuple[Result, "Standing"]], path: Path | None) -> Figure:
+def draw(
+    rows: Sequence[tuple[Result, "Standing"]],
+    path: Path | None,
+    *,
+    ax: Any = None,
+    title: str | None = None,
+) -> Figure:
     several = len({standing.problem for _, standing in rows} - {None}) > 1
-    with matplotlib.rc_context(STYLE):
-        figure = Figure(figsize=(10, min(1.8 + 0.6 * len(rows), 40)), layout="constrained")
-        values, gaps, times = figure.subplots(1, 3, sharey=True, width_ratios=(3, 1.2, 1))
-        for place, (result, standing) in enumerate(rows):
+    sheet, size = Sheet(ax), (10, min(1.8 + 0.6 * len(rows), 40))
+    with sheet.style():
+        names = [["values", "gaps", "times"]]
+        values, gaps, times = sheet.panels(names, size, width_ratios=(3, 1.2, 1)).values()
+        for row, (result, standing) in enumerate(rows):
             colour = f"C{(standing.problem or 1) - 1}"
-            _interval(values, place, result, standing, colour)
+            _interval(values, row, result, standing, colour)
             if standing.gap_to_best:
-                gaps.plot(standing.gap_to_best, place, "o", color=colour)
-            times.barh(place, standing.seconds or 0, 0.4, color=colour)
+                gaps.plot(standing.gap_to_best, row, "o", color=colour)
+            times.barh(row, standing.seconds or 0, 0.4, color=colour)
         recoveries = len({result.methods.recover for result, _ in rows} - {None}) > 1
         labels = [_label(result, several, recoveries) for result, _ in rows]
         values.set_yticks(range(len(rows)), labels, fontsize=8)
         values.set(ylim=(len(rows) - 0.5, -0.5), xlabel="objective")
+        for axes in (gaps, times):
+            axes.set(ylim=values.get_ylim(), yticks=range(len(rows)), yticklabels=[])
         values.locator_params(axis="x", nbins=5)
         _decades(gaps, [standing.gap_to_best for _, standing in rows if standing.gap_to_best])
         times.set(xlabel="seconds")
         marks = dict(zip(*reversed(values.get_legend_handles_labels()), strict=True))
-        if marks:
-            figure.legend(marks.values(), marks, loc="outside lower center", ncols=5, frameon=False)
-        if several:
-            figure.suptitle("Each colour is a different discretized problem", fontsize=11)
+        legend_below(values, entries=[(mark, label) for label, mark in marks.items()])
+        sheet.entitle(title, "Each colour is a different discretized problem" if several else "")
     if path is not None:
-        write(figure, path)
-    return figure
+        write(sheet.figure, path)
+    return sheet.figure
 
 
 def _decades(axes: Axes, gaps: list[float]) -> None:
@@ -56,9 +63,11 @@ def _decades(axes: Axes, gaps: list[float]) -> None:
     axes.minorticks_off()
 
 
-def _interval(axes: Axes, place: int, result: Result, standing: "Standing", colour: str) -> None:
+def _interval(axes: Axes, row: int, result: Result, standing: "Standing", colour: str) -> None:
     if result.bound is not None and standing.best_value is not None:
-        axes.plot([result.bound, standing.best_value], [place] * 2, color=colour, lw=6, alpha=0.35)
+        axes.plot([result.bound, standing.best_value], [row] * 2, color=colour, lw=6, alpha=0.35)
+    if result.enclosure is not None and result.methods.discretize != "exact":
+        axes.plot(result.enclosure, [row + 0.25] * 2, "|-", color="k", lw=1, label="enclosure")
     name = "bound" if result.methods.discretize == "exact" else "discrete bound"
     estimate = result.rigor == "estimate"
     toward = ">" if result.sense == "minimize" else "<"
@@ -71,10 +80,10 @@ def _interval(axes: Axes, place: int, result: Result, standing: "Standing", colo
         if number is not None:
             marker = "x" if label == "unchecked estimate" else marker
             size = 20 if marker == "|" else 7
-            axes.plot(number, place, marker, color="k", ms=size, fillstyle=fill, label=label)
+            axes.plot(number, row, marker, color="k", ms=size, fillstyle=fill, label=label)
     if result.bound is None:
         words = result.status.replace("_", " ")
-        axes.text(0.02, place - 0.2, words, transform=axes.get_yaxis_transform(), style="italic")
+        axes.text(0.02, row - 0.2, words, transform=axes.get_yaxis_transform(), style="italic")
 
 
 def _label(result: Result, discretization: bool, recovery: bool) -> str:
