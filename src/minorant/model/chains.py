@@ -151,8 +151,8 @@ def per_particle(energy: Any) -> PerParticle:
 
     Example:
         >>> x = mn.chain("x", spacing=0.5)
-        >>> mn.per_particle(mn.cos(x))
-        per_particle(cos(x))
+        >>> mn.per_particle((mn.next(x) - x) ** 2)
+        per_particle((-x + next(x))**2)
     """
     density = scalar(energy, "the energy per particle")
     if density.free_symbols and not density.has(Chain):
@@ -174,8 +174,8 @@ def next(x: Any) -> sympy.Expr:
 
     Example:
         >>> x = mn.chain("x", spacing=0.5)
-        >>> mn.next(mn.cos(x))
-        cos(next(x))
+        >>> mn.next(2 * x)
+        2*next(x)
     """
     expression = scalar(x, "the argument of next")
     if not (chains := expression.atoms(Chain)):
