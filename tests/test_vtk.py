@@ -25,7 +25,7 @@ def fitted(domain, *methods):
     ids=str,
 )
 def test_fields_read_back(tmp_path, capsys, suffix, domain, method, volume):
-    vtk.write_result(fitted(domain, method), tmp_path / f"a{suffix}")
+    fitted(domain, method).to_vtk(tmp_path / f"a{suffix}")
     assert capsys.readouterr() == ("", "")
     grid = meshio.read(tmp_path / f"a{suffix}")
     assert grid.point_data["u"].ravel() == pytest.approx(grid.points[:, 0], abs=1e-8)
@@ -40,7 +40,7 @@ def test_fields_read_back(tmp_path, capsys, suffix, domain, method, volume):
 
 def test_the_refined_fields_go_beside_the_candidate(tmp_path):
     result = fitted("x in interval(0, 1)", mn.lagrange(cells=2), mn.polish(refine=2))
-    vtk.write_result(result, tmp_path / "a.vtu")
+    result.to_vtk(tmp_path / "a.vtu")
     sizes = {path.name: len(meshio.read(path).points) for path in tmp_path.iterdir()}
     assert sizes == {"a.vtu": 3, "a_refined.vtu": 9}
 
@@ -55,4 +55,4 @@ def test_refusals(tmp_path):
     with pytest.raises(mn.InputError, match=r"\.vtu or \.vtk"):
         vtk.check_path(tmp_path / "a.png")
     with pytest.raises(mn.InputError, match="no field"):
-        vtk.write_result(mn.parse("variable a\nminimize a^2").solve(), tmp_path / "a.vtu")
+        mn.parse("variable a\nminimize a^2").solve().to_vtk(tmp_path / "a.vtu")

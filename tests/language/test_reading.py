@@ -113,3 +113,42 @@ def test_like_named_fields_on_different_domains_stay_apart():
             minimize integral(u^2 + 1)
             discretize lagrange(cells = 2, bound = 1)""").solve()
         assert result.value == pytest.approx(length)
+
+
+def test_new_words_and_keywords_are_still_good_names():
+    names = "start, reduce, particles, for, sum, normal, I, re, complex"
+    problem = mn.parse(f"""variable {names}
+        minimize {names.replace(", ", " + ")}
+        subject to for >= start, I >= 1.
+        start start = 2""")
+    assert problem.objective == sum(map(mn.variable, names.split(", ")))
+    assert problem.starts == {"start": 2}
+
+
+def test_point_values_and_the_normal():
+    line = mn.interval(0, 1)
+    (x,), u = line.coordinates, mn.field("u", line)
+    read = objective(
+        "u(1/2) + u'(0)^2 + at(x*u, 1) + boundary_integral(dot(grad(u), normal), x == 1)",
+        "domain x in interval(0, 1)\nfield u",
+    )
+    flux = mn.boundary_integral(u.diff(x) * mn.normal(line), mn.Eq(x, 1))
+    assert read == mn.at(u, 0.5) + mn.at(u.diff(x), 0) ** 2 + mn.at(u, 1) + flux
+
+
+def test_constraints_know_the_order_in_which_they_were_written():
+    problem = mn.parse("variable a, b\nminimize a\nsubject to 3 >= b >= a >= 1, norm([a, b]) <= 4")
+    sides = [problem.constraints[k].written for k in problem.written_order()]
+    a, b = problem.unknowns
+    assert [side for side in sides if side] == [3 - b, b - a, a - 1, mn.norm([a, b]) - 4]
+
+
+def test_problems_and_expressions_are_typeset(examples):
+    u = mn.field("u", mn.interval(0, 1))
+    assert mn.integral(u**2)._repr_latex_() == r"$\displaystyle \int u^{2}{\left(x \right)}\, dx$"
+    chain = mn.parse("variable s[1..3] in {0, 1}\nminimize sum(s[i]*s[i + 1], i in 1..2)")
+    assert r"\sum_{i = 1}^{2} {s}_{i} {s}_{i + 1}" in chain._repr_latex_()
+    for problem in map(mn.read, sorted(examples.glob("*.mnt"))):
+        for text in (problem._repr_latex_(), (problem.objective**2)._repr_latex_()):
+            assert text.count("{") - text.count(r"\{") == text.count("}") - text.count(r"\}")
+        assert sympy.pretty(problem.objective)

@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 import minorant as mn
 
 FIELD = "domain x in interval(0, 1)\nfield u\n"
+ARRAY = "variable u[1..3]\n"
 DOUBLING = "".join(f"let f{k + 1}(t) = f{k}(t) + f{k}(t + 1)\n" for k in range(40))
 SQUARING = "".join(f"let a{k + 1} = a{k}*a{k} + a{k}\n" for k in range(60))
 MANY = ", ".join(f"x{k}" for k in range(30))
@@ -41,6 +42,45 @@ MANY = ", ".join(f"x{k}" for k in range(30))
         (FIELD + "minimize integral(u^4)\nrelax moment(order = 1)", "4:7", "order = 2"),
         (FIELD + "minimize integral(1 + sin(u))\nrelax moment", "3:23", r"polynomial.*sin\(u\)"),
         (FIELD + "minimize integral(u''^2)\ndiscretize lagrange", "3:19", "smooth.*hermite"),
+        (ARRAY + "minimize u[4]", "2:10", r"is u\[1..3\], but this asks for u\[4\]"),
+        (ARRAY + "minimize sum(u[i]*u[i + 1], i in 1..3)", "2:19", r"u\[4\] at i = 3"),
+        (ARRAY + "minimize product(2*u[i - 1], i in 1..3)", "2:20", r"asks for u\[0\]"),
+        (ARRAY + "minimize u[1]\nsubject to 0 <= u[2*i] for i in 1..2", "3:17", r"u\[4\]"),
+        (ARRAY + "minimize sum(u[i]*[1, 2][i], i in 1..3)", "2:19", "2 entries, but entry 3"),
+        (ARRAY + "minimize sum(u[i/2], i in 1..3)", "2:10", "i/2 is 1/2 at i = 1"),
+        (ARRAY + "minimize sum(u[i]/(i - 2), i in 1..3)", "2:10", "not a finite.* at i = 2"),
+        (ARRAY + "minimize u[1, 1]", "2:10", "one index for each axis"),
+        (ARRAY + "minimize u[u[1]]", "2:10", "an index cannot be"),
+        (ARRAY + "minimize u(1)", "2:10", r"write u\[...\]"),
+        (ARRAY + "minimize sum(u)", "2:10", "i in 1..N"),
+        (ARRAY + "minimize sum(u[i] for i in 1..3)", "2:19", r"sum\(term, i in"),
+        (ARRAY + "minimize sum(u[1], i in 1..inf)", "2:28", "large finite"),
+        (ARRAY + "minimize sum(u[1]*u[1 + mod(i, 3)], i in 1..10^9)", "2:10", "limit"),
+        (ARRAY + "minimize product(u[1] + i, i in 1..10^6)", "2:10", "limit"),
+        (ARRAY + "minimize u[1]\nsubject to u[1] >= 0, i in 1..3", "3:23", 'Write "for"'),
+        (ARRAY + "minimize u[1]\nsubject to u <= [1, 2]", "3:12", "lengths 3 and 2"),
+        (ARRAY + "minimize dot(u, [[1, 2], [3, 4]]*u)", "2:17", "2 by 2 matrix by a vector"),
+        (ARRAY + "minimize det([u, u])", "2:10", "square matrix, not a 2 by 3"),
+        (ARRAY + "minimize norm([u, u, u] - I)", "2:15", r"identity\(n\)"),
+        (ARRAY + "minimize u[1]\nstart u = 1, u[2] = 0", "3:14", "already declared"),
+        ("variable u[1..10^6]", "1:10", "limits are 200,000"),
+        ("variable u[3..1]", "1:10", "lower end first"),
+        ("variable u[1..2.5]", "1:12", "whole number"),
+        ("variable s in {0..10^9}", "1:10", "limit of 32"),
+        ("variable z in complex\nminimize z^2", "2:10", "objective is complex"),
+        ("variable z in complex\nminimize re(z)\nsubject to z >= 0", "3:12", "must be real"),
+        ("variable z in complex\nminimize re(log(z))", "2:13", "must be real"),
+        ("domain x in interval(0, inf)", "1:25", "unbounded domains"),
+        ("domain x in space(1)\nfield u", "2:7", "large bounded domain"),
+        ("domain x in torus(1)\nfield u\nminimize boundary_integral(u)", "3:10", "no boundary"),
+        ("domain (x, y) in disk(1)\nfield u\nminimize u(0, 0)", "3:10", "needs an interval"),
+        ("domain x in torus(1)\nparticles p[1..3]\nminimize p[1]", "3:10", "only in interaction"),
+        (FIELD + "field s in {0, 1}", "3:12", "subject to"),
+        (FIELD + "minimize integral(u(x + 1))", "3:19", "own coordinates"),
+        (FIELD + "minimize integral(u*normal)", "3:10", "outside boundary_integral"),
+        (FIELD + "minimize integral(div([u, u]))", "3:19", "length 2 on a domain of dimension 1"),
+        (FIELD + "minimize integral(u)\nboundary u = I", "4:10", "must be real"),
+        (FIELD + "minimize integral(u)\nstart u = u^2", "4:7", "depends on an unknown"),
         (FIELD + "field u", "3:7", "already declared on line 2"),
         (FIELD, "2:1", "no objective"),
         ("", "1:1", "no objective"),
@@ -108,6 +148,12 @@ LEAVES = [
     "[]",
     '"f.csv"',
     "(1, 2)",
+    "I",
+    "w",
+    "w[2]",
+    "[[1, a], [x, 2]]",
+    "normal",
+    "u(1)",
 ]
 
 
@@ -121,6 +167,8 @@ def expressions():
             st.builds("({} {} {})".format, inner, operators, inner),
             st.builds("{}({})".format, st.sampled_from(sorted(words())), lists),
             st.builds("[{}]".format, lists),
+            st.builds("({})[{}]".format, inner, inner),
+            st.builds("sum(({})*w[i], i in 1..{})".format, inner, inner),
             st.builds("({}, {})".format, inner, inner),
         )
 
@@ -134,6 +182,8 @@ STATEMENTS = [
     "minimize integral(u^2)\nboundary u = {}",
     "minimize integral(u^2)\nboundary u = 0 where {}",
     "minimize integral(u^2)\nrelax moment(order = {})",
+    "minimize a\nsubject to w[i] <= {} for i in 1..2",
+    "minimize integral(u^2)\nstart w = {}",
     "curve c = {}",
     "chain z with spacing {}",
 ]
@@ -152,7 +202,7 @@ def read_or_refuse(text):
 @settings(max_examples=600)
 @given(st.sampled_from(STATEMENTS), st.deferred(expressions))
 def test_any_expression_is_read_or_refused(statement, expression):
-    read_or_refuse(f"{FIELD}variable a\n{statement.format(expression)}")
+    read_or_refuse(f"{FIELD}variable a, w[1..2]\n{statement.format(expression)}")
 
 
 @settings(max_examples=300)

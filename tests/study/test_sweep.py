@@ -295,3 +295,54 @@ def test_without_dask_the_remedy_is_named(file, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(mn.InputError, match=r"minorant\[dask\]"):
         mn.sweep(file, {"p": [1]}, scheduler="tcp://127.0.0.1:8786")
+
+
+PITCHFORK = "param r = 1\nvariable a\nminimize a^4/4 - r*a^2/2\n"
+# As the first release wrote it, less most of its details.
+OLD_TABLE = (
+    "r,status,value,bound,continuum_bound,gap,rigor,sense,solution.a,details.iterations,seconds,"
+    "discretize,relax,recover,reason,warnings,point,fingerprint\n"
+    "1,optimal,-0.25,-0.2500000000597178,,5.971778627156255e-11,checked,minimize,-1.0,7,1.9173,"
+    'exact,"moment(order = 2, sparsity = chordal)",polish,,,r=1,p0c20adbbaccb1c0\n'
+)
+
+
+def test_a_table_of_the_first_release_resumes(table):
+    table.write_text(OLD_TABLE)
+    rows = mn.sweep(mn.parse(PITCHFORK), {"r": [1, 4]}, output=table, workers=1, progress=False)
+    assert rows[0]["seconds"] == 1.9173
+    assert rows.array("value") == pytest.approx([-0.25, -4])
+    assert np.isnan(rows.array("enclosure")[0]).all()
+    for later in ({"gap": 1e-3}, {"record": "a"}):
+        with pytest.raises(mn.InputError, match="will not be overwritten"):
+            mn.sweep(mn.parse(PITCHFORK), {"r": [1]}, output=table, progress=False, **later)
+
+
+def test_a_bifurcation_diagram_is_one_command(minorant, tmp_path, table):
+    (file := tmp_path / "well.mnt").write_text("""param r = 1
+        domain x in interval(0, 2)
+        field u
+        let mean(f) = integral(f)/2
+        minimize integral(u'^2 + u^4/4 - r*u^2/2)
+        discretize lagrange(cells = 2, bound = 3)""")
+    records = "--record", "size = mean(u^2)", "--record", "[u(1)^2, r]"
+    options = "--vary", "r=-1,1,4", "--workers", 1, "--gap", 1e-3, "--output", table, "--json"
+    rows = json.loads(minorant("sweep", file, *options, *records).stdout)
+    assert [row["size"] for row in rows] == pytest.approx([0, 1, 4], abs=1e-5)
+    assert [row["[u(1)^2, r][0]"] for row in rows] == pytest.approx([0, 1, 4], abs=1e-5)
+    assert {row["details.relative_gap"] for row in rows} == {1e-3}
+
+
+@pytest.mark.parametrize(
+    ("record", "message"),
+    [
+        ("integral(w^2)", 'name "w" is unknown'),
+        ("u'", "function of position"),
+        ("value = u(0)", 'column "value" already'),
+    ],
+)
+def test_recorded_expressions_are_checked_before_the_start(record, message, table):
+    problem = mn.parse("param r = 1\ndomain x in interval(0, 1)\nfield u\nminimize integral(u^2)/r")
+    with pytest.raises(mn.InputError, match=message):
+        mn.sweep(problem, {"r": [0, 1]}, record=[record], output=table)
+    assert not table.exists()

@@ -2,7 +2,6 @@
 
 from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -18,13 +17,6 @@ def check_path(path: Path) -> None:
     check_writable(path)
     if path.suffix.lower() not in _FORMATS:
         raise InputError(f'"{path}" is not the name of a VTK file', "End it in .vtu or .vtk.")
-
-
-def write_result(result: Any, path: Path) -> None:
-    import importlib
-
-    refined = getattr(result.details, "refined_solution", None)
-    importlib.import_module("minorant.core.solution").write_vtk(result.solution, path, refined)
 
 
 def write_grid(points: Floats, simplices: Integers, data: Mapping[str, Floats], path: Path) -> None:

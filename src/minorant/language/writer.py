@@ -17,7 +17,7 @@ from minorant.model.constraints import Constraint, Fix, Inequality
 from minorant.model.curves.curve import Curve
 from minorant.model.declaration import Declaration
 from minorant.model.groups import member_of
-from minorant.model.indexed import spelled
+from minorant.model.indexed import BoundIndex, spelled
 from minorant.model.origin import Origin
 from minorant.model.particles import Particles
 from minorant.model.unknowns import Chain, Field, Measure, Variable
@@ -28,6 +28,7 @@ _REWRITES = {
     sympy.coth: lambda t: 1 / sympy.tanh(t),
     sympy.sech: lambda t: 1 / sympy.cosh(t),
     sympy.ceiling: lambda t: -sympy.floor(-t),
+    sympy.Mod: lambda a, b: sympy.Mod(a, b) if a.has(BoundIndex) else a - b * sympy.floor(a / b),
     sympy.sign: lambda t: sympy.Piecewise((1, t > 0), (-1, t < 0), (0, True)),
     sympy.Heaviside: lambda t, tie=sympy.S.Half: sympy.Piecewise(
         (1, t > 0), (0, t < 0), (tie, True)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import sympy
 
+from minorant.core import limits
 from minorant.core.arrays import Integers
 from minorant.core.errors import InputError, brief
 from minorant.model.declaration import Declaration
@@ -72,7 +73,9 @@ class Stencil:
 
     def _datum(self, node: sympy.Expr) -> sympy.Symbol:
         if (symbol := self._symbol(node)) not in self.data:
-            self.data[symbol] = self._sites.exact(node)
+            self.data[symbol] = exact = self._sites.exact(node)
+            if unfit := {number for number in set(exact) if not _is_moderate(number)}:
+                raise self.undefined(symbol, next(k for k, n in enumerate(exact) if n in unfit))
         return symbol
 
     def _unknown(self, node: Entry | Variable) -> sympy.Symbol:
@@ -88,6 +91,13 @@ class Stencil:
             *positions(node, self._sites), part
         ]
         return symbol
+
+
+def _is_moderate(number: int | sympy.Expr) -> bool:
+    try:
+        return abs(float(number)) <= limits.MAGNITUDE
+    except (TypeError, OverflowError):
+        return False
 
 
 def _is_rational_polynomial(node: sympy.Basic) -> bool:
