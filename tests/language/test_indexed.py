@@ -61,6 +61,11 @@ SUMS = [
         True,
         lambda u, **_: sum(u[i] * i * u[j] for i in SIX for j in SIX),
     ),
+    (
+        "sum((u[i] - sum(u[j], j in 1..N)/N)^2, i in 1..N)",
+        True,
+        lambda u, **_: 6 * u[1:].var(),
+    ),
     ("sum(f(i)^2, i in 1..N)", False, lambda u, **_: sum((i * u[1:].sum()) ** 2 for i in SIX)),
     (
         "sum(piecewise((u[i + 1], i < N), u[1])*u[i], i in 1..N)",

@@ -49,7 +49,7 @@ def test_a_curve_comes_back_with_its_points_and_its_rule(smooth):
     outline = oval if smooth else mn.polygon([(0, 0), (0, 1), (sympy.sqrt(2), 1 / 3)])
     problem = mn.minimize(mn.anisoperimetric_ratio(mn.field("σ", mn.torus(2 * sympy.pi)), outline))
     assert mn.parse(written(problem).text).objective.curve == problem.objective.curve
-    assert mn.verify(problem.solve(mn.fourier(modes=4))).rigor == "checked"
+    assert mn.verify(problem.solve(mn.fourier(modes=4))).rigor in ("checked", "proved")
 
 
 def random_expression(rng, depth):

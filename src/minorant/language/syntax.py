@@ -80,7 +80,6 @@ class Source:
             return InputError(f'"{token}" cannot start a statement', remedy, place)
         if "MULTIPLY" in expected and token.type in ("NAME", "NUMBER", "LPAR"):
             hint = did_you_mean(token, ["where"] if "_WHERE" in expected else [])
-            hint = "Write sum(term, i in 1..N)." if token == "for" and "RPAR" in expected else hint
             remedy = (
                 hint.strip() or "Write products with *, as in 2*x, and separate items by commas."
             )
@@ -113,6 +112,7 @@ _TOKEN_HINTS = {
     "=": "Compare with ==.",
     "{": "Use round brackets. Braces only list the values of a variable.",
     "}": "Use round brackets. Braces only list the values of a variable.",
+    "for": 'Write sum(term, i in 1..N). "for" only follows a whole constraint or start.',
     "..": "A range stands in a declaration, as in u[1..N], or after an index, as in i in 1..N.",
 }
 

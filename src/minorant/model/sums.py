@@ -104,8 +104,28 @@ def _closed(node: Repeated) -> sympy.Expr:
         where = sites(node.ranges)
         check_entries(node.term, where)
         return node if where.count else sympy.S.Zero
-    require_writable(node)
-    return written_out(node, {})
+    # An inner sum that does not depend on the outer indices, such as a mean, stays one term.
+    kept = {inner: sympy.Dummy(real=True) for inner in node.term.atoms(Sum) if _stands_alone(inner)}
+    require_writable(node := node.xreplace(kept))
+    return written_out(node, {}).xreplace({blank: inner for inner, blank in kept.items()})
+
+
+def _stands_alone(node: Sum) -> bool:
+    own = {i for i, *_ in node.ranges}
+    return node.atoms(BoundIndex) <= own and node.has(Entry) and is_vectorizable(node.term)
+
+
+def _sum(term: sympy.Expr, ranges: Ranges) -> Sum:
+    """With the indices numbered as `bind` would number them, and no two of one name."""
+    inner = {
+        i for repeated in sympy.Tuple(term, *ranges).atoms(Repeated) for i, *_ in repeated.ranges
+    }
+    depth, renamed = 1 + max((i.tag for i in inner), default=0), {}
+    for i, *_ in ranges:
+        taken = {other.name for other in renamed.values()}
+        name = next(n for k in itertools.count() if (n := i.name + "_" * k) not in taken)
+        renamed[i] = BoundIndex(name, depth)
+    return Sum(term, *ranges).xreplace(renamed)
 
 
 def _summed(term: sympy.Expr, indices: Sequence[Index]) -> sympy.Expr:
@@ -116,11 +136,11 @@ def _summed(term: sympy.Expr, indices: Sequence[Index]) -> sympy.Expr:
         factors = sympy.Mul.make_args(part)
         inner = [f for f in factors if isinstance(f, Sum) and f.has(*(i for i, *_ in ranges))]
         if len(inner) == 1 and not (rest := part / inner[0]).has(Repeated):
-            joined.append(Sum(rest * inner[0].term, *ranges, *inner[0].ranges))
+            joined.append(_sum(rest * inner[0].term, ranges + inner[0].ranges))
         else:
             plain.append(part)
     if sympy.Add(*plain) != 0:
-        joined.append(Sum(sympy.Add(*plain), *ranges))
+        joined.append(_sum(sympy.Add(*plain), ranges))
     return sympy.Add(*map(_closed, joined))
 
 
