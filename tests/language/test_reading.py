@@ -4,6 +4,7 @@ import pytest
 import sympy
 
 import minorant as mn
+from minorant.language.writer import written
 
 
 def objective(expression, prelude="variable x, y"):
@@ -152,3 +153,16 @@ def test_problems_and_expressions_are_typeset(examples):
         for text in (problem._repr_latex_(), (problem.objective**2)._repr_latex_()):
             assert text.count("{") - text.count(r"\{") == text.count("}") - text.count(r"\}")
         assert sympy.pretty(problem.objective)
+
+
+def test_functionals_may_stand_in_functionals_and_in_pointwise_constraints():
+    """Without its constraint the minimizer is u = 3x/2 - 1/4, whose largest value is at 1."""
+    line = mn.interval(0, 1)
+    (x,), u = line.coordinates, mn.field("u", line)
+    energy = mn.integral((u - mn.integral(u)) ** 2 + (u - 3 * x + 1) ** 2)
+    problem = mn.minimize(energy, subject_to=u <= mn.at(u, 1))
+    result = problem.solve(mn.lagrange(cells=2, bound=3))
+    assert list(result.solution) == ["u"]
+    assert result[u]([0, 1]) == pytest.approx([-0.25, 1.25], abs=1e-5)
+    assert result.evaluate(problem.objective) == pytest.approx(3 / 8)
+    assert mn.parse(written(problem).text) == problem

@@ -18,6 +18,7 @@ from minorant.model.curves.curve import Curve
 from minorant.model.declaration import Declaration
 from minorant.model.groups import member_of
 from minorant.model.indexed import BoundIndex, spelled
+from minorant.model.nesting import Named
 from minorant.model.origin import Origin
 from minorant.model.particles import Particles
 from minorant.model.unknowns import Chain, Field, Measure, Variable
@@ -105,7 +106,8 @@ def _text(problem: Declaration) -> str:
         names = ", ".join(domain.names)
         lines.append(f"domain {names if domain.dimension == 1 else f'({names})'} in {domain}")
     for keyword, kind in (("variable", Variable), ("field", Field), ("measure", Measure)):
-        own = (u for u in problem.unknowns if isinstance(u, kind) and not isinstance(u, Particles))
+        own = (u for u in problem.unknowns if isinstance(u, kind))
+        own = (unknown for unknown in own if not isinstance(unknown, Particles | Named))
         if names := ", ".join(unknown.name for unknown in own if member_of(unknown) is None):
             lines.append(f"{keyword} {names}")
     for group, over in problem.groups.items():

@@ -21,6 +21,7 @@ from minorant.model.families import finite_constraints, free_index, plain_constr
 from minorant.model.functionals import Integral, depends_on_position
 from minorant.model.groups import Group, member_of
 from minorant.model.indexed import Index
+from minorant.model.nesting import Named, definition, without_nesting
 from minorant.model.origin import Origin
 from minorant.model.starts import starts_of
 from minorant.model.sums import without_sums
@@ -99,7 +100,14 @@ class Declaration:
         given = set(constraints) if finite else set()
         constraints += tuple(constraint for constraint in finite if constraint not in given)
         problem = cls(sense, energy, constraints, conditions, unknowns, next(iter(domains), None))
-        return problem.unrolled() if domains or problem.variables != unknowns else problem
+        if domains or problem.variables != unknowns:
+            problem = problem.unrolled()
+        return problem._unnested() if problem.fields else problem
+
+    def _unnested(self) -> Self:
+        objective, constraints, named = without_nesting(self.objective, self.constraints)
+        unknowns = in_order({*self.unknowns, *named})
+        return dataclasses.replace(self, objective=objective, constraints=constraints, unknowns=unknowns)
 
     def unrolled(self) -> Self:
         """The same problem with every sum and every family written out."""
@@ -139,12 +147,13 @@ class Declaration:
 
     def names(self) -> dict[str, Any]:
         """What the name of each declared unknown stands for in an expression."""
-        alone = {u.name: u for u in self.unknowns if member_of(u) is None}
+        alone = {u.name: u for u in self.unknowns if not (member_of(u) or isinstance(u, Named))}
         return alone | {group.name: whole(group, domain) for group, domain in self.groups.items()}
 
     def grouped(self, solution: Solution) -> Solution:
         """A solution in scalar unknowns as users see it, with one part for each declared name."""
-        parts = dict(solution)
+        hidden = {variable.name for variable in self.variables if isinstance(variable, Named)}
+        parts = {name: part for name, part in solution.items() if name not in hidden}
         for group in self.groups:
             names = [member.name for member in group.members()]
             if all(name in parts for name in names):
@@ -179,9 +188,10 @@ class Declaration:
         return starts
 
     def stated_constraints(self) -> list[Constraint]:
-        """The constraints, without those at the end that stand for finite sets."""
+        """The constraints, without those that stand for finite sets or define a `Named`."""
         finite = [c for group in self.groups for c in finite_constraints(group)]
         implied = {*finite, *(p for c in finite if self.domain for p in plain_constraints(c))}
+        implied |= {definition(v) for v in self.variables if isinstance(v, Named)}
         return [constraint for constraint in self.constraints if constraint not in implied]
 
     def written_order(self) -> list[int]:

@@ -32,6 +32,7 @@ from minorant.model.functionals import Functional, Integral, depends_on_position
 from minorant.model.indexed import Index, Sum
 from minorant.model.interaction import Interaction
 from minorant.model.jets import Jet, jets_in, with_jets
+from minorant.model.nesting import Named
 from minorant.model.symbols import Tagged
 from minorant.model.unknowns import Chain, Measure, unknowns_in
 
@@ -90,7 +91,7 @@ class _Candidate:
         self.problem: Declaration = result._problem
         self.coordinates = self.problem.domain.coordinates if self.problem.domain else ()
         self.parts = self.problem.scalars(result.solution)
-        self.numbers = {v: self.parts[v.name] for v in self.problem.variables}
+        self.numbers = {v: self.parts[v.name] for v in self.problem.variables if v.name in self.parts}
         self._method, self._point = result.methods.discretize, result._evidence.get("point")
 
     def check(self, expression: sympy.Basic) -> None:
@@ -124,7 +125,9 @@ class _Candidate:
 
     def with_numbers(self, node: sympy.Basic) -> Any:
         """The expression with each functional replaced by its value, the inner ones first."""
-        if not node.has(Functional):
+        if isinstance(node, Named):
+            node = node.functional
+        if not node.has(Functional, Named):
             return node
         node = node.func(*map(self.with_numbers, node.args))
         if not isinstance(node, Functional):
