@@ -154,6 +154,11 @@ class Evaluator:
         found = scope.get(name, words().get(name))
         if found is None and name.lower() in _INFINITIES:
             raise InputError("infinity is not a number here", UNBOUNDED)
+        if found is None and name in ("i", "j"):
+            remedy = (
+                f"Give an index its range first, as in sum(..., {name} in 1..N), or declare it."
+            )
+            raise InputError(f'the name "{name}" is unknown', f"{remedy} The imaginary unit is I.")
         if found is None:
             hint = did_you_mean(_ALIASES.get(name, name), [*words(), *scope])
             raise InputError(

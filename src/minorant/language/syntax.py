@@ -85,6 +85,8 @@ class Source:
             )
             return InputError(f'an operator is missing before "{token}"', remedy, place)
         remedy = _TOKEN_HINTS.get(token) or f"Expected {_wanted(expected)}."
+        if place.text.lower().lstrip().startswith(("variable", "field")):
+            remedy = _DECLARING
         return InputError(f'unexpected "{token}"', remedy, place)
 
 
@@ -108,6 +110,10 @@ _CHARACTER_HINTS = {
 }
 
 
+_DECLARING = (
+    'Declare names such as a or u[1..N], perhaps "in complex" or "in {-1, 1}". '
+    'Put limits after "subject to".'
+)
 _TOKEN_HINTS = {
     "=": "Compare with ==.",
     "{": "Use round brackets. Braces only list the values of a variable.",

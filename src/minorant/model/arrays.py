@@ -3,7 +3,7 @@
 import functools
 import numbers
 from collections.abc import Iterable, Sequence
-from typing import Any
+from typing import Any, TypeGuard
 
 import sympy
 
@@ -13,10 +13,14 @@ from minorant.model import unknowns
 from minorant.model.domains import Domain
 from minorant.model.expressions import Vector, constant
 from minorant.model.groups import Group, Member, entry_name, member_of
-from minorant.model.indexed import Entry
-from minorant.model.sums import checked_index
+from minorant.model.indexed import Entry, Index
+from minorant.model.sums import checked_index, index
 from minorant.model.symbols import checked_name
 from minorant.model.unknowns import Stem, scalar_unknown
+
+#: A family with no more members than this is written out, so that each has a multiplier. So is
+#: the norm of an array with no more entries.
+WRITTEN_OUT = 200
 
 
 class Array(Vector):
@@ -48,13 +52,24 @@ class Array(Vector):
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Array) and (self.group, self.fixed) == (other.group, other.fixed)
 
-    def entry(self, index: Any, first: int = 1) -> Any:
-        indices = (*self.fixed, checked_index(index))
+    def entry(self, position: Any, first: int = 1) -> Any:
+        indices = (*self.fixed, checked_index(position))
         if len(indices) < len(self.group.ranges):
             Stem(self.group.name, (self.group, "")).check(indices)
             return Array(self.group, indices)
         stems = (Stem(self.group.name, (self.group, part)) for part in self.group.parts)
         return _joined([Entry(stem, *indices) for stem in stems])
+
+    def typical(self) -> tuple[Any, list[Index]]:
+        """An entry at indices that run over the whole array."""
+        ranges = self.group.ranges[len(self.fixed) :]
+        indices = [index(f"{self.group.name}_{k + 1}", *ends) for k, ends in enumerate(ranges)]
+        return self[tuple(indices)], indices
+
+
+def is_long(value: Any) -> TypeGuard[Array]:
+    """Whether it is a whole array, with too many entries to write out one by one."""
+    return isinstance(value, Array) and not value.fixed and value.group.size > WRITTEN_OUT
 
 
 def _joined(parts: Sequence[sympy.Expr]) -> sympy.Expr:

@@ -4,6 +4,7 @@ A complex unknown is `a + I*b` with real a and b. SymPy's own `as_real_imag` doe
 derivative of a real field is real, and it multiplies everything out, so this walks the tree.
 """
 
+import itertools
 from collections.abc import Callable
 
 import sympy
@@ -85,14 +86,17 @@ def _of_real_arguments(node: sympy.Basic) -> sympy.Basic:
 
 def _times(left: Parts, right: Parts, node: sympy.Expr) -> Parts:
     (a, b), (c, d) = left, right
-    product = a * c - b * d, a * d + b * c
-    # Each complex factor doubles the size of the tree.
-    nodes = zip(sympy.preorder_traversal(product[0]), range(limits.EXPRESSION_NODES), strict=False)
-    if sum(1 for _ in nodes) == limits.EXPRESSION_NODES:
+    _require_small(node, 2, *left, *right)
+    return a * c - b * d, a * d + b * c
+
+
+def _require_small(node: sympy.Expr, copies: int, *parts: sympy.Expr) -> None:
+    """A complex product holds each part of its factors twice, and a power many times."""
+    most = limits.EXPRESSION_NODES // copies
+    if list(itertools.islice(sympy.preorder_traversal(sympy.Tuple(*parts)), most, most + 1)):
         raise TooLarge(
             f"the real part of {brief(node)} is too large to write out", "Lower its degree."
         )
-    return product
 
 
 def _power(node: sympy.Pow) -> Parts:
@@ -107,6 +111,7 @@ def _power(node: sympy.Pow) -> Parts:
             f"Use a whole exponent of at most {limits.DEGREE}, or take abs(...) first.",
         )
     n = abs(int(c))
+    _require_small(node, 4 * n, a, b)
     terms = [sympy.binomial(n, k) * (-1) ** (k // 2) * a ** (n - k) * b**k for k in range(n + 1)]
     real, imaginary = sympy.Add(*terms[::2]), sympy.Add(*terms[1::2])
     if c > 0:

@@ -229,9 +229,9 @@ class Vector:
             return self.entries[index]
         return entry_of(self, index if isinstance(index, tuple) else (index,), first=0)
 
-    def entry(self, index: Any, first: int = 1) -> Any:
+    def entry(self, position: Any, first: int = 1) -> Any:
         """The entry at an index, which counts from `first` unless a declaration says otherwise."""
-        index, first = scalar(index, "an index"), first if self.first is None else self.first
+        index, first = scalar(position, "an index"), first if self.first is None else self.first
         if index.is_number:
             return self.entries[_offset(index, first, len(self))]
         shape_of(self)

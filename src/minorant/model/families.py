@@ -7,15 +7,12 @@ from typing import Any
 import sympy
 
 from minorant.core.errors import InputError
-from minorant.model.arrays import Array, whole
+from minorant.model.arrays import WRITTEN_OUT, Array, is_long, whole
 from minorant.model.constraints import Constraint, constraints_of, relations
 from minorant.model.expressions import scalar
 from minorant.model.groups import Group
 from minorant.model.indexed import Index, check_entries, require_writable, sites, written_out
-from minorant.model.sums import bind, index, is_vectorizable, without_sums
-
-#: A family with no more members than this is written out, and each member has a multiplier.
-WRITTEN_OUT = 200
+from minorant.model.sums import bind, is_vectorizable, without_sums
 
 
 def for_all(relation: Any, *indices: Index) -> list[Constraint]:
@@ -83,19 +80,11 @@ def plain_constraints(constraint: Constraint) -> list[Constraint]:
     return [dataclasses.replace(constraint, entries=entries, written=written)]
 
 
-def _typical(array: Array) -> tuple[Any, list[Index]]:
-    """An entry of an array at indices that run over all of it."""
-    ranges = array.group.ranges[len(array.fixed) :]
-    indices = [index(f"{array.group.name}_{k + 1}", *ends) for k, ends in enumerate(ranges)]
-    return array[tuple(indices)], indices
-
-
 def compared(kind: type[sympy.Rel], left: Any, right: Any) -> list[Any]:
     """What a relation requires. One between a long array and a number is kept as a family."""
     for array, other in ((left, right), (right, left)):
-        long = isinstance(array, Array) and not array.fixed and array.group.size > WRITTEN_OUT
-        if long and isinstance(other, sympy.Expr) and not other.has(Index):
-            entry, indices = _typical(array)
+        if is_long(array) and isinstance(other, sympy.Expr) and not other.has(Index):
+            entry, indices = array.typical()
             sides = (entry, other) if array is left else (other, entry)
             return for_all(relations(kind, *sides), *indices)
     return relations(kind, left, right)
@@ -105,7 +94,7 @@ def finite_constraints(group: Group) -> list[Constraint]:
     """Each member is a root of the polynomial with the group's values, and lies between them."""
     if not group.values:
         return []
-    member, indices = _typical(Array(group)) if group.ranges else (whole(group, None), [])
+    member, indices = Array(group).typical() if group.ranges else (whole(group, None), [])
     required = [
         sympy.Eq(sympy.Mul(*(member - value for value in group.values)), 0, evaluate=False),
         sympy.Ge(member, group.values[0], evaluate=False),

@@ -6,6 +6,7 @@ no substitution can capture one, and like sums are equal however they were built
 """
 
 import functools
+import itertools
 import operator
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
@@ -18,7 +19,7 @@ from minorant.core import limits
 from minorant.core.arrays import Integers
 from minorant.core.errors import InputError, TooLarge, brief
 from minorant.model.domains import Coordinate
-from minorant.model.expressions import Element, checked_power
+from minorant.model.expressions import TOO_LARGE, Element, bits, checked_power, still_real
 from minorant.model.functionals import Functional
 from minorant.model.groups import Member, entry_latex, entry_name
 from minorant.model.symbols import Tagged
@@ -26,6 +27,8 @@ from minorant.model.unknowns import Stem, scalar_unknown
 
 #: Each is `Tuple(index, first, last)`. A later range may depend on an earlier index.
 Ranges = tuple[sympy.Tuple, ...]
+#: Powers of indices up to this one are taken in whole numbers.
+SMALL_POWER = 8
 
 
 class Index(Tagged):
@@ -146,13 +149,29 @@ class Sites:
             return functools.reduce(combine, map(self.exact, node.args))
         if isinstance(node, sympy.Mod) and node.args[1].is_Integer:
             return self.exact(node.args[0]) % int(node.args[1])
+        if node.is_Pow and node.exp.is_Integer and 0 < node.exp <= SMALL_POWER:
+            return self.exact(node.base) ** int(node.exp)
+        if node.is_Pow and node.base == -1 and all(type(n) is int for n in self.exact(node.exp)):
+            return 1 - 2 * (self.exact(node.exp) % 2)
         # Anything else is left to SymPy, once for each value of the indices that it holds.
         used = [own for index, own in self.values.items() if node.has(index)]
         keys = np.column_stack([np.zeros(self.count, int), *used])
         _, firsts, inverse = np.unique(keys, axis=0, return_index=True, return_inverse=True)
         found = np.empty(len(firsts), dtype=object)
-        found[:] = [written_out(node, self.at(site)) for site in firsts]
+        found[:] = [self._number(node, site) for site in firsts]
         return found[inverse.ravel()]
+
+    def _number(self, node: sympy.Expr, site: int) -> int | sympy.Expr:
+        number = written_out(node, self.at(site))
+        if not is_moderate(number):
+            raise self.undefined(node, site)
+        return int(number) if number.is_Integer else number
+
+    def undefined(self, node: sympy.Basic, site: int) -> InputError:
+        return InputError(
+            f"{brief(node)} is not a finite real number{self.naming(site, node)}",
+            f"Narrow the range of the index. The limit on a number is {limits.MAGNITUDE:g}.",
+        )
 
     def whole(self, node: sympy.Expr, what: str) -> Integers:
         """An expression in the indices that must be a whole number at each site."""
@@ -169,6 +188,13 @@ class Sites:
         """Words such as " at i = 3", for the indices in `node`."""
         given = ", ".join(f"{i} = {value}" for i, value in self.at(site).items() if node.has(i))
         return f" at {given}" if given else ""
+
+
+def is_moderate(number: int | sympy.Expr) -> bool:
+    try:
+        return abs(float(number)) <= limits.MAGNITUDE
+    except (TypeError, OverflowError):
+        return False
 
 
 def sites(ranges: Sequence[sympy.Tuple]) -> Sites:
@@ -242,7 +268,8 @@ def written_out(node: sympy.Basic, values: Mapping[sympy.Basic, sympy.Expr]) -> 
     if not node.args:
         return values.get(node, node)
     if isinstance(node, Repeated):
-        return node.combine(*(written_out(node.term, own) for own in _each(node.ranges, values)))
+        terms = (written_out(node.term, own) for own in _each(node.ranges, values))
+        return _combined(node.combine, terms)
     if isinstance(node, Element):
         return written_out(node.pick(written_out(node.position, values)), values)
     if isinstance(node, sympy.Piecewise):
@@ -251,13 +278,23 @@ def written_out(node: sympy.Basic, values: Mapping[sympy.Basic, sympy.Expr]) -> 
     if all(map(operator.is_, parts, node.args)):
         return node
     try:
-        return checked_power(*parts) if node.is_Pow else node.func(*parts)
+        return checked_power(*parts) if node.is_Pow else still_real(node.func(*parts), *parts)
     except InputError as error:
         error.about = node
         raise
     except (ZeroDivisionError, TypeError, ValueError):
         given = ", ".join(f"{index} = {value}" for index, value in values.items())
         raise InputError(f"{brief(node)} is undefined at {given}", "Narrow the range.") from None
+
+
+def _combined(combine: Any, terms: Iterator[sympy.Expr]) -> sympy.Expr:
+    """In doubling batches, since an exact number such as the sum of the 1/i can grow too long."""
+    total, count = combine(), 1
+    while batch := list(itertools.islice(terms, count)):
+        total, count = combine(total, *batch), 2 * count
+        if any(bits(number) > limits.NUMBER_BITS for number in total.atoms(sympy.Rational)):
+            raise TooLarge("this gives a number that is too large or too long", TOO_LARGE)
+    return total
 
 
 def _each(

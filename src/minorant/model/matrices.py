@@ -6,6 +6,8 @@ import sympy
 
 from minorant.core import limits
 from minorant.core.errors import InputError, brief
+from minorant.model import sums
+from minorant.model.arrays import is_long
 from minorant.model.complex_parts import modulus, split
 from minorant.model.expressions import (
     Vector,
@@ -44,6 +46,9 @@ def dot(a: Any, b: Any) -> sympy.Expr:
         2*a + 3
     """
     left, right = _vector(a, "an argument of dot"), _vector(b, "an argument of dot")
+    if is_long(left) and is_long(right) and left.group.ranges == right.group.ranges:
+        entry, indices = left.typical()
+        return sums.sum(entry * right[tuple(indices)], *indices)
     if shape_of(left) != shape_of(right):
         raise InputError(
             f"dot cannot combine {described(left)} and {described(right)}",
@@ -68,6 +73,9 @@ def norm(a: Any) -> sympy.Expr:
     """
     if isinstance(a, sympy.Expr) and not a.is_Matrix:
         return modulus(*split(scalar(a, real=False)))
+    if is_long(a):
+        entry, indices = a.typical()
+        return sympy.sqrt(sums.sum(norm(entry) ** 2, *indices))
     entries = scalars_of(_vector(a, "the argument of norm"))
     return sympy.sqrt(sympy.Add(*(part * part for entry in entries for part in split(entry))))
 

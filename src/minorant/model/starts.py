@@ -6,6 +6,7 @@ from typing import Any
 import sympy
 
 from minorant.core.errors import InputError, brief
+from minorant.model.boundary import Normal
 from minorant.model.constraints import assignments
 from minorant.model.expressions import constant
 from minorant.model.functionals import Functional
@@ -31,8 +32,9 @@ def _start(unknown: sympy.Expr, guess: sympy.Expr) -> tuple[str, sympy.Expr]:
         raise InputError(
             f"cannot give {brief(unknown)} a start", "Put a variable or a field on the left."
         )
-    if unknowns_in(guess) or guess.has(Functional):
+    if unknowns_in(guess) or guess.has(Functional, Normal):
         raise InputError(
-            f"the start of {unknown.name} depends on an unknown", "Use position alone there."
+            f"the start of {unknown.name} depends on an unknown or the normal",
+            "Use position alone there.",
         )
     return unknown.name, guess

@@ -5,11 +5,18 @@ from collections.abc import Sequence
 import numpy as np
 import sympy
 
-from minorant.core import limits
 from minorant.core.arrays import Integers
 from minorant.core.errors import InputError, brief
 from minorant.model.declaration import Declaration
-from minorant.model.indexed import BoundIndex, Entry, Ranges, positions, sites
+from minorant.model.indexed import (
+    SMALL_POWER,
+    BoundIndex,
+    Entry,
+    Ranges,
+    is_moderate,
+    positions,
+    sites,
+)
 from minorant.model.symbols import Tagged
 from minorant.model.unknowns import Stem, Variable, members
 
@@ -45,11 +52,7 @@ class Stencil:
 
     def undefined(self, node: sympy.Basic, site: int) -> InputError:
         """The refusal of a coefficient that is not a finite real number at a site."""
-        meant = self.declared(node)
-        return InputError(
-            f"{brief(meant)} is not a finite real number{self._sites.naming(site, meant)}",
-            "Narrow the range of the index.",
-        )
+        return self._sites.undefined(self.declared(node), site)
 
     def _local(self, node: sympy.Basic) -> sympy.Basic:
         if isinstance(node, Entry | Variable):
@@ -74,7 +77,7 @@ class Stencil:
     def _datum(self, node: sympy.Expr) -> sympy.Symbol:
         if (symbol := self._symbol(node)) not in self.data:
             self.data[symbol] = exact = self._sites.exact(node)
-            if unfit := {number for number in set(exact) if not _is_moderate(number)}:
+            if unfit := {number for number in set(exact) if not is_moderate(number)}:
                 raise self.undefined(symbol, next(k for k, n in enumerate(exact) if n in unfit))
         return symbol
 
@@ -93,16 +96,13 @@ class Stencil:
         return symbol
 
 
-def _is_moderate(number: int | sympy.Expr) -> bool:
-    try:
-        return abs(float(number)) <= limits.MAGNITUDE
-    except (TypeError, OverflowError):
-        return False
-
-
 def _is_rational_polynomial(node: sympy.Basic) -> bool:
     if node.is_Add or node.is_Mul:
         return all(map(_is_rational_polynomial, node.args))
     if node.is_Pow:
-        return node.exp.is_Integer and node.exp > 0 and _is_rational_polynomial(node.base)
+        return (
+            node.exp.is_Integer
+            and 0 < node.exp <= SMALL_POWER
+            and _is_rational_polynomial(node.base)
+        )
     return isinstance(node, BoundIndex) or node.is_Rational

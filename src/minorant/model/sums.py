@@ -11,7 +11,6 @@ from minorant.model.expressions import Element, linearly, scalar
 from minorant.model.functionals import Functional
 from minorant.model.indexed import (
     BoundIndex,
-    Entry,
     Index,
     Product,
     Ranges,
@@ -100,7 +99,7 @@ def _closed(node: Repeated) -> sympy.Expr:
     """A sum or product that may stay symbolic, or else its terms, once no index is free."""
     if node.has(Index):
         return node
-    if isinstance(node, Sum) and node.term.has(Entry) and is_vectorizable(node.term):
+    if isinstance(node, Sum) and node.term.has(Stem, Variable) and is_vectorizable(node.term):
         where = sites(node.ranges)
         check_entries(node.term, where)
         return node if where.count else sympy.S.Zero
@@ -112,7 +111,7 @@ def _closed(node: Repeated) -> sympy.Expr:
 
 def _stands_alone(node: Sum) -> bool:
     own = {i for i, *_ in node.ranges}
-    return node.atoms(BoundIndex) <= own and node.has(Entry) and is_vectorizable(node.term)
+    return node.atoms(BoundIndex) <= own and node.has(Stem, Variable) and is_vectorizable(node.term)
 
 
 def _sum(term: sympy.Expr, ranges: Ranges) -> Sum:

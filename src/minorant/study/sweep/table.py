@@ -5,7 +5,7 @@ import os
 from collections import Counter
 from collections.abc import Sequence
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from minorant.report.tables import Cell, Table
 from minorant.report.text import rounded_outward
@@ -38,20 +38,35 @@ class Sweep(Rows):
         super().__init__(grid, ledger)
         self._recorded = [name for name in recorded if name in self.columns]
 
-    def plot(self, path: str | os.PathLike[str] | None = None, show: str | None = None) -> "Figure":
+    def plot(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        show: str | None = None,
+        *,
+        ax: Any = None,
+        title: str | None = None,
+    ) -> "Figure":
         """Draw a column against one parameter, or as a map over two.
 
         Args:
             path: A .png, .pdf or .svg file to write the figure to.
-            show: The column. By default it is the first that was recorded, or else the value.
+            show: The column. By default there is a panel for each recorded column and the value.
+            ax: Matplotlib axes to draw the first panel on.
+            title: A title for the figure.
 
         Returns:
             The Matplotlib figure.
         """
         from minorant.study.sweep.picture import draw  # Matplotlib is slow to import
 
-        show = show or next(iter(self._recorded), None)
-        return draw(self, show, None if path is None else Path(path))
+        return draw(
+            self,
+            show,
+            None if path is None else Path(path),
+            recorded=self._recorded,
+            ax=ax,
+            title=title,
+        )
 
     def to_json(self) -> str:
         """All rows, with every digit.
