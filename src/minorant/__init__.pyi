@@ -8,6 +8,7 @@ from .discretize.elements.lagrange import lagrange as lagrange
 from .discretize.fourier import fourier as fourier
 from .discretize.grid import grid as grid
 from .discretize.parabolic import parabolic as parabolic
+from .discretize.parabolic import periodic as periodic
 from .driver.pipeline import Compiled as Compiled
 from .driver.problem import Problem as Problem
 from .driver.problem import maximize as maximize

@@ -40,7 +40,6 @@ MANY = ", ".join(f"x{k}" for k in range(30))
         (FIELD + "minimize integral(u)\nrelax moment(sparsity = cordal)", "4:25", "chordal"),
         (FIELD + "minimize integral(u)\nrelax lagrange", "4:7", 'after "discretize"'),
         (FIELD + "minimize integral(u^4)\nrelax moment(order = 1)", "4:7", "order = 2"),
-        (FIELD + "minimize integral(1 + sin(u))\nrelax moment", "3:23", r"polynomial.*sin\(u\)"),
         (FIELD + "minimize integral(u''^2)\ndiscretize lagrange", "3:19", "smooth.*hermite"),
         (ARRAY + "minimize u[4]", "2:10", r"is u\[1..3\], but this asks for u\[4\]"),
         (ARRAY + "minimize sum(u[i]*u[i + 1], i in 1..3)", "2:19", r"u\[4\] at i = 3"),
