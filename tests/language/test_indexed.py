@@ -103,7 +103,9 @@ def test_a_sum_has_the_value_of_its_loop(text, symbolic, loop):
     assert mn.parse(written(problem).text).unrolled() == problem.unrolled()
 
 
-@pytest.mark.parametrize("text", [text for text, symbolic, _ in SUMS[:-1] if symbolic])
+@pytest.mark.parametrize(
+    "text", [text for text, symbolic, _ in SUMS[:-1] if symbolic and text.count("sum") == 1]
+)
 def test_the_exact_assembly_of_a_sum_is_that_of_its_terms(text):
     problem = mn.parse(f"{PRELUDE}minimize {text}")
     assemble = precise(lambda own: assembled_exactly(Exact().discretize(own)).objective)

@@ -22,14 +22,30 @@ class Location:
 
 
 class MinorantError(Exception):
-    """The root of every error that Minorant raises on purpose."""
+    """The root of every error that Minorant raises on purpose.
+
+    Example:
+        >>> issubclass(mn.InputError, mn.MinorantError)
+        True
+    """
 
 
 class InputError(MinorantError):
     """The input is refused.
 
-    `about` is the offending expression, method or domain. A stage that knows no source text
-    sets it, and the driver turns it into a `location`.
+    Args:
+        cause: What is wrong.
+        remedy: What to do about it.
+        location: The file, line and column, if they are known.
+        about: The offending expression, method or domain. A stage that knows no source text sets
+            it, and the driver turns it into a `location`.
+
+    Example:
+        >>> try:
+        ...     mn.parse("variable u[1..3]\\nminimize u[4]")
+        ... except mn.InputError as error:
+        ...     print(error.location, error.remedy)
+        <text>:2:10 Keep the index within 1..3.
     """
 
     def __init__(
@@ -47,11 +63,27 @@ class InputError(MinorantError):
 
 
 class NotApplicable(InputError):
-    """A method cannot take this problem, though another may."""
+    """A method cannot take this problem, though another may.
+
+    Example:
+        >>> try:
+        ...     mn.minimize(mn.variable("a") ** 2).compile(mn.lagrange())
+        ... except mn.NotApplicable as error:
+        ...     print(error.cause)
+        lagrange needs a field, and the problem has none
+    """
 
 
 class TooLarge(InputError):
-    """The work would not fit in memory or exceeds a stated limit."""
+    """The work would not fit in memory or exceeds a stated limit.
+
+    Example:
+        >>> try:
+        ...     mn.parse("variable a\\nminimize a + 9^9^9")
+        ... except mn.TooLarge as error:
+        ...     print(error.cause)
+        this power is too large
+    """
 
 
 def did_you_mean(word: str, known: Iterable[str]) -> str:

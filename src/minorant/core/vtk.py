@@ -30,6 +30,8 @@ def write_grid(points: Floats, simplices: Integers, data: Mapping[str, Floats], 
     turned = np.linalg.det(points[cells[:, 1:]] - points[cells[:, :1]]) < 0
     cells[turned, :2] = cells[turned, 1::-1]
     arrays = {name: _in_space(array) for name, array in data.items()}
+    if path.suffix.lower() == ".vtu":  # meshio writes XML in the locale's encoding
+        arrays = {n.encode("ascii", "xmlcharrefreplace").decode(): a for n, a in arrays.items()}
     grid = meshio.Mesh(_in_space(points), [(kind, cells)], point_data=arrays)
     with replacing(path) as scratch:
         grid.write(scratch, _FORMATS[path.suffix.lower()])

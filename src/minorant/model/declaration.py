@@ -107,7 +107,9 @@ class Declaration:
     def _unnested(self) -> Self:
         objective, constraints, named = without_nesting(self.objective, self.constraints)
         unknowns = in_order({*self.unknowns, *named})
-        return dataclasses.replace(self, objective=objective, constraints=constraints, unknowns=unknowns)
+        return dataclasses.replace(
+            self, objective=objective, constraints=constraints, unknowns=unknowns
+        )
 
     def unrolled(self) -> Self:
         """The same problem with every sum and every family written out."""

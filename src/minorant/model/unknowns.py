@@ -126,12 +126,37 @@ def groups_of(unknowns: Iterable[sympy.Expr]) -> dict[Group, Domain | None]:
 
 
 def measure(name: str, domain: Domain) -> Measure:
-    """An unknown probability measure on a domain."""
+    """An unknown probability measure.
+
+    Args:
+        name: The name under which the solution holds its `points` and `masses`.
+        domain: Where it lives.
+
+    Returns:
+        A symbol for `interaction`. Elsewhere it stands for the measure's density.
+
+    Example:
+        >>> print(mn.measure("rho", mn.torus(1)).domain)
+        torus(1)
+    """
     return Measure(name, checked_domain(domain))
 
 
 def chain(name: str, spacing: Any) -> Chain:
-    """An infinite chain of particles with the given mean spacing."""
+    """An infinite chain of particles on a line.
+
+    Args:
+        name: The name under which the solution holds their `positions`.
+        spacing: The mean distance between neighbours.
+
+    Returns:
+        The position of a typical particle, for use in `per_particle`.
+
+    Example:
+        >>> x = mn.chain("x", 0.375)
+        >>> mn.next(x) - x
+        -x + next(x)
+    """
     return Chain(name, constant(spacing, "the spacing"))
 
 

@@ -91,7 +91,9 @@ class _Candidate:
         self.problem: Declaration = result._problem
         self.coordinates = self.problem.domain.coordinates if self.problem.domain else ()
         self.parts = self.problem.scalars(result.solution)
-        self.numbers = {v: self.parts[v.name] for v in self.problem.variables if v.name in self.parts}
+        self.numbers = {
+            v: self.parts[v.name] for v in self.problem.variables if v.name in self.parts
+        }
         self._method, self._point = result.methods.discretize, result._evidence.get("point")
 
     def check(self, expression: sympy.Basic) -> None:

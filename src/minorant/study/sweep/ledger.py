@@ -15,7 +15,7 @@ from typing import NoReturn
 
 from minorant.core import memory
 from minorant.core.errors import InputError, Location
-from minorant.core.files import check_writable, read_bytes, replacing
+from minorant.core.files import check_writable, naming, read_bytes, replacing
 from minorant.report.tables import csv_cell, csv_line
 from minorant.study.sweep.job import LEADING, TRAILING, Row, column
 
@@ -121,7 +121,7 @@ def _split(line: str) -> list[str]:
 
 
 def _write(path: Path, mode: str, lines: Iterable[str]) -> None:
-    with open(path, mode, encoding="utf-8", newline="") as stream:
+    with naming(path), open(path, mode, encoding="utf-8", newline="") as stream:
         stream.writelines(lines)
         stream.flush()
         os.fsync(stream.fileno())
