@@ -83,11 +83,21 @@ class Termination:
     error: float  #: the least over all iterates
 
 
+@dataclass(frozen=True)
+class StepRule:
+    """A step goes a fraction of the way to the boundary, which is larger after long steps."""
+
+    least_fraction: float = 0.8
+    most_fraction: float = 0.99
+    least_centring: float = 0.02
+
+
 def iterate(
     system: NewtonSystem[Direction],
     settings: Settings,
     observe: Callable[[State], Stop | None],
     tolerance: float = 1e-9,
+    rule: StepRule = StepRule(),
     limit: int = 150,
 ) -> Termination:
     """Run until `tolerance` is met. `observe` sees each iterate, to keep it or to end the run."""
@@ -112,11 +122,13 @@ def iterate(
         lengths = [min(1.0, most) for most in system.max_step_lengths(predictor)]
         ratio = min(1.0, max(system.complementarity(predictor, *lengths), 0.0) / state.mu)
         # After a short step the iterate is badly centred, so centre more and stay further inside.
-        centring = max(ratio**2 if min(lengths) > 0.1 else ratio, 0.02)
+        centring = max(ratio**2 if min(lengths) > 0.1 else ratio, rule.least_centring)
         # If mu fell faster than the dual's infeasibility, no iterate would be a certificate.
         centring = max(centring, min(0.5, 0.3 * lag / state.mu))
         corrector = system.direction(centring * state.mu, predictor)
-        fraction = 0.8 + 0.19 * min(length, *lengths)
+        fraction = rule.least_fraction + (rule.most_fraction - rule.least_fraction) * min(
+            length, *lengths
+        )
         primal, dual = (min(1.0, fraction * most) for most in system.max_step_lengths(corrector))
         length = min(primal, dual)
         if not max(primal, dual) > 1e-8:

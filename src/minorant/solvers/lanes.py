@@ -82,6 +82,17 @@ def root(_: Any, value: Any) -> Any:
 
 
 @intrinsic
+def lane_sum(_: Any, value: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        parts = [builder.extract_element(arguments[0], ir.IntType(32)(k)) for k in range(LANES)]
+        while half := len(parts) // 2:
+            parts = list(map(builder.fadd, parts[:half], parts[half:]))
+        return parts[0]
+
+    return types.float64(_lanes), generate
+
+
+@intrinsic
 def all_positive(_: Any, value: Any) -> Any:
     def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
         signs = builder.fcmp_ordered(">", arguments[0], ir.Constant(_VECTOR, None))

@@ -23,14 +23,12 @@ def _routine(name: str, arguments: int) -> Any:
 
 
 _gemm, _syrk = _routine("dgemm", 13), _routine("dsyrk", 10)
-_gemv, _trsv = _routine("dgemv", 11), _routine("dtrsv", 8)
-_N, _T, _L, _ONE, _ALPHA, _BETA = 24, 25, 26, 28, 32, 40  # byte offsets in a cell
+_N, _T, _L, _ALPHA, _BETA = 24, 25, 26, 32, 40  # byte offsets in a cell
 
 
 def new_cell() -> Any:
     cell = np.zeros(12, dtype=np.int32)
     cell.view(np.uint8)[_N : _L + 1] = list(b"NTL")
-    cell[_ONE // 4] = 1
     return cell
 
 
@@ -70,19 +68,3 @@ def set_square(cell: Any, n: int, k: int, alpha: float, a: int, stride: int, c: 
     """The lower triangle of C = alpha A A', where A is n by k and C has stride n."""
     p = _fill(cell, n, n, k, stride, n, alpha, 0.0)
     _syrk(p + _L, p + _N, p, p + 8, p + _ALPHA, a, p + 12, p + _BETA, c, p + 16)
-
-
-@subroutine
-def subtract_image(
-    cell: Any, flip: bool, m: int, n: int, a: int, stride: int, x: int, y: int
-) -> None:
-    """y -= A x, or A' x if flipped, where A is m by n."""
-    p = _fill(cell, m, n, n, stride, n, -1.0, 1.0)
-    _gemv(p + _N + flip, p, p + 4, p + _ALPHA, a, p + 12, x, p + _ONE, p + _BETA, y, p + _ONE)
-
-
-@subroutine
-def divide(cell: Any, flip: bool, n: int, a: int, stride: int, x: int) -> None:
-    """x = inverse(L) x, or inverse(L') x if flipped, where L is lower triangular."""
-    p = _fill(cell, n, n, n, stride, n, 0.0, 0.0)
-    _trsv(p + _L, p + _N + flip, p + _N, p, a, p + 12, x, p + _ONE)

@@ -119,8 +119,8 @@ class Factor:
         x[self.tree.position] = right
 
         def run(part: int, vector: Floats, backward: bool) -> Floats:
-            scratch = self._work[part], self._cells[part]
-            fronts.substitute(self.tree, self._parts[part], self.values, vector, backward, *scratch)
+            work = self._work[part]
+            fronts.substitute(self.tree, self._parts[part], self.values, vector, backward, work)
             return vector
 
         # Going up, each thread has its own copy, since all of them add to the rows at the top.

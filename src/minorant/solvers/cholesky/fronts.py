@@ -10,7 +10,7 @@ from minorant.core.jit import in_place_kernel, subroutine
 from minorant.solvers.cholesky import blas
 from minorant.solvers.cholesky.blas import address
 from minorant.solvers.cholesky.tree import Tree
-from minorant.solvers.lanes import LANES, load, splat, store
+from minorant.solvers.lanes import LANES, lane_sum, load, splat, store
 
 _STRIP = 8
 _BLOCKS = (_STRIP, 48, 288, 2**62)  # nested column blocks, so that most work is in large products
@@ -143,26 +143,58 @@ def _strip(
 
 @in_place_kernel
 def substitute(
-    tree: Tree, fronts: Integers, factor: Floats, x: Floats, backward: bool, work: Floats, cell: Any
+    tree: Tree, fronts: Integers, factor: Floats, x: Floats, backward: bool, work: Floats
 ) -> None:
-    """Apply inverse(L D), or backward inverse(L'), as far as these fronts take it."""
+    """Apply inverse(L D), or backward inverse(L'), as far as these fronts take it.
+
+    Most fronts are so small that a call of BLAS would cost more than their arithmetic. `work`
+    holds a front's entries of x.
+    """
     for step in range(len(fronts)):
         front = fronts[len(fronts) - 1 - step if backward else step]
         first, start = tree.first[front], tree.row_start[front]
         width, height = tree.first[front + 1] - first, tree.row_start[front + 1] - start
-        rest, panel, own = height - width, address(factor, tree.panel[front]), address(x, first)
-        for k in range(rest):
-            work[k] = x[np.uint64(tree.rows[start + width + k])] if backward else 0.0
-        below, spare = panel + 8 * width, address(work, 0 * width)
+        for k in range(height):
+            work[k] = x[np.uint64(tree.rows[start + k])]
         if backward:
-            blas.subtract_image(cell, backward, rest, width, below, height, spare, own)
-        blas.divide(cell, backward, width, panel, height, own)
-        if not backward:
-            blas.subtract_image(cell, backward, rest, width, below, height, own, spare)
-            for k in range(rest):
-                x[np.uint64(tree.rows[start + width + k])] += work[k]
-            for k in range(first, first + width):
-                x[k] *= tree.signs[front]
+            _backward(factor, tree.panel[front], width, height, work)
+        else:
+            _forward(factor, tree.panel[front], width, height, work)
+            for k in range(width):
+                work[k] *= tree.signs[front]
+        for k in range(width if backward else height):
+            x[np.uint64(tree.rows[start + k])] = work[k]
+
+
+@subroutine
+def _forward(factor: Floats, panel: int, width: int, height: int, x: Floats) -> None:
+    for j in range(width):
+        column, i = panel + j * height, j + 1
+        x[j] = known = x[j] / factor[np.uint64(column + j)]
+        # Vectors start at multiples of LANES, so that each is read as it was last written.
+        while i % LANES and i < height:
+            x[np.uint64(i)] -= factor[np.uint64(column + i)] * known
+            i += 1
+        while i + LANES <= height:
+            store(x, i, load(x, i) - load(factor, column + i) * splat(known))
+            i += LANES
+        while i < height:
+            x[np.uint64(i)] -= factor[np.uint64(column + i)] * known
+            i += 1
+
+
+@subroutine
+def _backward(factor: Floats, panel: int, width: int, height: int, x: Floats) -> None:
+    for j in range(width - 1, -1, -1):
+        column, i, sums = panel + j * height, height, splat(0.0)
+        while i - LANES > j:
+            i -= LANES
+            sums += load(factor, column + i) * load(x, i)
+        total = x[j] - lane_sum(sums)
+        while i > j + 1:
+            i -= 1
+            total -= factor[np.uint64(column + i)] * x[np.uint64(i)]
+        x[j] = total / factor[np.uint64(column + j)]
 
 
 @subroutine

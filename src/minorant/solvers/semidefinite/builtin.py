@@ -9,7 +9,7 @@ from minorant.core import jit
 from minorant.core.settings import Settings
 from minorant.solvers import interior
 from minorant.solvers.cholesky.tree import analyse, flops
-from minorant.solvers.interior import State, Stop
+from minorant.solvers.interior import State, StepRule, Stop
 from minorant.solvers.semidefinite import first_run
 from minorant.solvers.semidefinite.layout import Layout
 from minorant.solvers.semidefinite.program import Batch, Iterate, Program, Run, Snapshot
@@ -17,10 +17,11 @@ from minorant.solvers.semidefinite.system import BlockSystem
 from minorant.solvers.team import cores, team
 
 _KEPT = 10
+_STEPS = StepRule(least_fraction=0.87, most_fraction=0.995, least_centring=0.005)
 _WORTH_THREADS = 2e6  # operations in an iteration
 
 
-def solve(program: Program, settings: Settings, tolerance: float = 1e-8) -> Run:
+def solve(program: Program, settings: Settings, tolerance: float = 1e-9) -> Run:
     """Mehrotra's method from an infeasible start. The run keeps its best few iterates."""
     if not program.batches or len(program.cost) == 1:
         return _padded_solve(program, settings, tolerance)
@@ -48,7 +49,7 @@ def solve(program: Program, settings: Settings, tolerance: float = 1e-8) -> Run:
             runaway = state.primal < -1e15 and state.primal_residual < 1e-8
             return Stop.UNBOUNDED if runaway else None
 
-        end = interior.iterate(system, settings, observe, tolerance)
+        end = interior.iterate(system, settings, observe, tolerance, _STEPS)
     return Run(end.stop, end.iterations, tuple(kept))
 
 

@@ -31,6 +31,6 @@ def compile_kernels() -> None:
 if __name__ == "__main__":
     kernels.measure(_CHUNKS, _NONE, _V, _V, _V, _V, _WORK)
     kernels.schur(_CHUNKS, _NONE, Targets(_NONE, _NONE, _NONE, _NONE), _V, _V, _V, _V, _WORK)
-    kernels.begin(_CHUNKS, _NONE, _V, _V, _V, _V, 0.0, False, _V, _V, _V, _WORK)
+    kernels.begin(_CHUNKS, _NONE, _V, _V, _V, _V, 0.0, 0.0, False, _V, _V, _V, _WORK)
     kernels.respond(_CHUNKS, _NONE, _V, _V, _V, False, _V, _V, _V, _WORK)
     kernels.max_step_length(_CHUNKS, _NONE, _V, _V, 0.0, _V)

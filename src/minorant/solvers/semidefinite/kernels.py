@@ -147,13 +147,17 @@ def begin(
     z: Floats,
     w: Floats,
     target: float,
+    share: float,
     corrected: bool,
     dx: Floats,
     dz: Floats,
     image: Floats,
     work: Floats,
 ) -> None:
-    """Replace the predictor in dX and dZ by the direction for dy = 0; add A*(dX) to `image`."""
+    """Replace the predictor in dX and dZ by the direction for dy = 0; add A*(dX) to `image`.
+
+    That direction removes this `share` of the primal residual A(y) - Z.
+    """
     residual, left, right = work[0], work[1], work[2]
     for chunk in part:
         n, at = chunks.side[chunk], chunks.offset[chunk]
@@ -163,7 +167,7 @@ def begin(
             matrices.add_product(n, dx, at, dz, at, left)
         _apply(chunks, chunk, y, residual, work[3])
         for k in range(0, n * n * LANES, LANES):
-            store(dz, at + k, load(residual, k) - load(z, at + k))
+            store(dz, at + k, splat(share) * (load(residual, k) - load(z, at + k)))
             store(dx, at + k, splat(target) * load(w, at + k) - load(x, at + k))
         matrices.add_product(n, x, at, dz, at, left)
         matrices.add_product(n, left, 0 * at, w, at, right)

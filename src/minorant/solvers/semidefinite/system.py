@@ -105,8 +105,12 @@ class BlockSystem:
         return self.factorization.eliminate(_SHIFT)
 
     def direction(self, target: float, predictor: Direction | None) -> Direction:
+        # The primal residual falls no faster than mu. Equalities often leave the blocks no
+        # interior, and then a quicker fall would drive the dual to infinity.
+        share = 1 - min(1.0, target / self._mu)
+
         def begin(part: int, image: Floats) -> None:
-            state = self.y, self._x, self._z, self._w, target, predictor is not None
+            state = self.y, self._x, self._z, self._w, target, share, predictor is not None
             kernels.begin(
                 self._chunks, self._parts[part], *state, self._dx, self._dz, image, self._work[part]
             )
@@ -115,7 +119,7 @@ class BlockSystem:
 
         def shortfall(image: Floats) -> Floats:
             dual = image + self._transposed @ multipliers - self.residual
-            primal = self._equalities @ (self.y + dy) * ~self.factorization.dependent
+            primal = self._equalities @ (share * self.y + dy) * ~self.factorization.dependent
             return np.append(dual[1:], -primal)
 
         right = shortfall(self._images(begin))
