@@ -10,7 +10,7 @@ import numpy as np
 import sympy
 
 from minorant.core.arrays import Floats, Integers
-from minorant.core.errors import NotApplicable
+from minorant.core.errors import NotApplicable, brief
 from minorant.core.findings import Findings
 from minorant.core.registry import option, register, whole
 from minorant.forms.form import Relation
@@ -21,7 +21,7 @@ from minorant.numerics.polynomials import padded
 from minorant.proof.balls import Unprovable
 from minorant.proof.polynomials import ExactProblem
 from minorant.reductions.base import Context, Reduced, Reduction
-from minorant.reductions.nonpolynomial.problem import Split, Substituted
+from minorant.reductions.nonpolynomial.problem import GIVE_LIMITS, Split, Substituted
 from minorant.reductions.nonpolynomial.substitution import Tape
 
 _HIGHEST_DEGREE = 20
@@ -147,6 +147,11 @@ class Polynomialized(Reduced):
     ) -> None:
         self.split, self.tape, self.accuracy = split, tape, accuracy
         self._done = done = Substituted(split, tape, degree, accuracy)
+        for lift in done.walk.lifts if source.elements is not None else ():
+            # Among plain variables a later step may find limits. On a mesh that is hopeless.
+            if not np.isfinite(lift.limits.high - lift.limits.low).all():
+                cause = f"{brief(lift.node)} is not seen to be bounded within the limits"
+                raise NotApplicable(cause, GIVE_LIMITS, about=lift.node)
         self._terms = dict(zip(done.sites, _nonpolynomial(source), strict=True))
         #: The highest degree of a polynomial that stands for a function, and of the whole problem.
         self.highest = done.walk.highest or 0

@@ -32,7 +32,7 @@ from minorant.reductions.nonpolynomial.sites import (
 )
 from minorant.reductions.nonpolynomial.substitution import Substitution, Tape
 
-_LIMITS = 'Give each unknown limits within which it is finite, as in "subject to 0.1 <= a <= 10".'
+GIVE_LIMITS = 'Give the unknowns limits that keep it finite, as in "subject to 0.1 <= a <= 10".'
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,7 +140,7 @@ class Substituted:
             if side == OBJECTIVE and rest.low[0] == -np.inf:
                 raise NotApplicable(
                     f"no polynomial is known to lie below {brief(group.expression)} on its range",
-                    _LIMITS,
+                    GIVE_LIMITS,
                     about=group.expression,
                 )
         inexact = (rest.low != 0) | (rest.high != 0)

@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import minorant as mn
-from minorant.discretize.elements import limit
+from minorant.numerics.local.explore import Exploration
+from minorant.reductions import restrict
 from minorant.forms.polynomial import PolynomialForm
 
 WELLS = "minimize integral(diff(u, x)^2 + (u^2 - 25)^2 - u)"
@@ -19,7 +20,7 @@ def solve(*lines, **options):
 @pytest.fixture
 def blind(monkeypatch):
     """The search for local minimizers finds none, so the first limit is 1."""
-    monkeypatch.setattr(limit, "survey", lambda form, amplitudes: [])
+    monkeypatch.setattr(restrict, "explore", lambda *_, **__: Exploration([], False))
 
 
 def test_a_chosen_limit_is_reported_and_has_room():
@@ -30,7 +31,7 @@ def test_a_chosen_limit_is_reported_and_has_room():
         True,
     )
     assert "bound = 8" in result.methods.discretize
-    assert "limited to 8" in result.warnings[0]
+    assert result.details.limit_proved or "limited to 8" in result.warnings[0]
 
 
 def test_a_chosen_limit_is_widened_when_touched(blind):
@@ -58,9 +59,25 @@ def test_a_chosen_limit_does_not_make_a_problem_infeasible(blind, mean):
 
 def test_infeasible_within_a_chosen_limit_is_doubted(blind):
     declared = problem("minimize integral(u^2)", "subject to integral(u) >= 50")
-    discretized = mn.lagrange(cells=4).discretize(declared)
-    discretized.form(PolynomialForm)
-    assert "may lie beyond" in discretized.doubt(None, infeasible=True)
+    assert "may lie beyond" in declared.compile(mn.lagrange(cells=4))._route.obstacle(None, True)
+
+
+def test_a_well_that_only_opposite_signs_reach_is_found():
+    wells = "(u^2 + v^2)*((u - 50)^2 + (v + 50)^2 - 1)/100"
+    lines = ["field v", f"minimize integral(u'^2 + v'^2 + {wells})"]
+    assert problem(*lines).solve(mn.lagrange(cells=1), mn.moment(order=2)).value < -49.9
+
+
+def test_each_field_has_its_own_limit():
+    result = solve("field v", "minimize integral(u'^2 + v'^2 + (u^2 - 1)^2 + (v - 100)^2 + 1)")
+    assert result.details.limits == [[-2, 2], [-256, 256]]
+
+
+def test_a_limit_that_is_not_proved_is_named_beside_the_status(monkeypatch):
+    monkeypatch.setattr(restrict.Restricted, "harmless", lambda *_: False)
+    result = solve(WELLS)
+    assert "optimal within the limit 8" in repr(result)
+    assert "limited to 8" in repr(mn.verify(result)).replace("\n" + " " * 16, "")
 
 
 def test_infeasible_is_claimed_without_a_limit_or_within_a_given_one():
