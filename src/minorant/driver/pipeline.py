@@ -17,6 +17,7 @@ from minorant.driver.attempt import Attempt, Clock, attempt, recovered
 from minorant.driver.choices import Choice, Unrelaxed, choose, choose_recovery
 from minorant.driver.route import Plan, Route
 from minorant.driver.search import searched, starting_points
+from minorant.forms.structured import StructuredProblem
 from minorant.methods.base import Relaxation, require_solver
 from minorant.methods.recovery import Recovery
 from minorant.model.declaration import Declaration
@@ -166,10 +167,30 @@ class _Rounds:
                 best = self._attempt(best)
             except TooLarge:
                 break
-        idle = best.settled or best.as_near_as_possible
-        if idle or not best.recovery.has_long_search or not self.settings.remaining:
+        if best.settled or best.as_near_as_possible or not self.settings.remaining:
             return best
-        return recovered(best, self._starts(best), self.clock, final=True)
+        if best.route.inexact and best.recovery.rank is not None:
+            return self._searched(best)
+        if best.recovery.has_long_search:
+            best = recovered(best, self._starts(best), self.clock, final=True)
+        lost = best.found.point is None and best.recovery.rank is not None and not best.infeasible
+        return (
+            self._searched(best)
+            if lost and isinstance(best.route.base, StructuredProblem)
+            else best
+        )
+
+    def _searched(self, best: Attempt) -> Attempt:
+        """With what a search of the problem as it was declared finds."""
+        limited = dataclasses.replace(best.route, base=best.route.limited)
+        with self.clock.stage("recover"):
+            found, _ = searched(limited, self._starts(best), self.settings)
+        sign = best.route.discretized.problem.sign
+        return (
+            best
+            if found.value is None
+            else dataclasses.replace(best, found=found.or_better(best.found, sign))
+        )
 
     def _starts(self, best: Attempt | None) -> list[Floats]:
         known = [] if best is None or best.found.point is None else [best.found.point]

@@ -100,13 +100,15 @@ def _starts(problem: Any, generator: np.random.Generator, thorough: bool) -> Ite
     shapes += [_wave(kinds, waves, generator) for waves in (1, 2, 5, 0)[: 4 if small else 2]]
     for number, shape in enumerate(shapes):
         along = np.array([value(amplitude * shape) for amplitude in _AMPLITUDES])
-        wells = _wells(along)
-        size = wells[0] if wells and not number else size
+        wells, knee = _wells(along), _knee(along)
+        size = size if number else [*wells, knee][0]
         # A descent from far away ends in the outermost well, or shows that there is no bottom.
-        far = [min(1e3 * max([1.0, *wells]), FAR / 100)] * bool(
-            number < uniform or along[-1] < along[-2]
+        far = (
+            [FAR / 100]
+            if along[-1] < along[-2]
+            else [30 * max([knee, *wells])] * (number < uniform)
         )
-        for amplitude in dict.fromkeys([*(wells or [size]), *[1.0] * (number < 2), *far]):
+        for amplitude in dict.fromkeys([*(wells or [knee]), *[1.0] * (number < 2), *far]):
             yield placed(amplitude * shape)
     # The kinds may differ in size too. Points are cheap, so only the lowest of many are descended.
     draws = (16 if small else 3) if thorough else 2 * (count > 1)
@@ -140,3 +142,12 @@ def _wells(along: Floats) -> list[float]:
     inner, noise = along[1:-1], 1e-12 * np.abs(along[1:-1])
     dips = 1 + np.flatnonzero((inner < along[:-2] - noise) & (inner < along[2:] - noise))
     return [float(a) for a in _AMPLITUDES[dips[np.argsort(along[dips])]][:2]]
+
+
+def _knee(along: Floats) -> float:
+    """The amplitude beyond which the objective along a ray grows like one power, or else 1."""
+    growth = np.abs(along - along[0])
+    visible = np.flatnonzero(np.isfinite(growth) & (growth > 1e-10 * abs(along[0])))
+    powers = np.diff(np.log10(growth[visible])) / np.diff(visible)
+    bent = np.flatnonzero(np.abs(powers - powers[-1:]) > 0.3)
+    return float(min(_AMPLITUDES[visible[bent[-1] + 1]], FAR / 1e4)) if len(bent) else 1.0

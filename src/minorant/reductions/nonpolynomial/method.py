@@ -152,6 +152,9 @@ class Polynomialized(Reduced):
             if not np.isfinite(lift.limits.high - lift.limits.low).all():
                 cause = f"{brief(lift.node)} is not seen to be bounded within the limits"
                 raise NotApplicable(cause, GIVE_LIMITS, about=lift.node)
+        if done.loss == math.inf:
+            cause = "a function in the objective is not seen to be bounded within the limits"
+            raise NotApplicable(cause, GIVE_LIMITS)
         self._terms = dict(zip(done.sites, _nonpolynomial(source), strict=True))
         #: The highest degree of a polynomial that stands for a function, and of the whole problem.
         self.highest = done.walk.highest or 0

@@ -158,18 +158,26 @@ class Comparison(Sequence[Result]):
         with replacing(Path(path)) as scratch:
             scratch.write_text(content, encoding="utf-8")
 
-    def plot(self, path: str | os.PathLike[str] | None = None) -> "Figure":
+    def plot(
+        self,
+        path: str | os.PathLike[str] | None = None,
+        *,
+        ax: Any = None,
+        title: str | None = None,
+    ) -> "Figure":
         """Draw each row's bound, candidate and time.
 
         Args:
             path: A .png, .pdf or .svg file to write the figure to.
+            ax: Matplotlib axes to draw on.
+            title: A title in place of the usual one.
 
         Returns:
             The Matplotlib figure.
         """
         from minorant.study.compare.picture import draw  # Matplotlib is slow to import
 
-        return draw(self._rows(), None if path is None else Path(path))
+        return draw(self._rows(), None if path is None else Path(path), ax=ax, title=title)
 
     def _written(self, kind: str) -> str:
         writers = {"text": self.__repr__, "html": self._repr_html_}
