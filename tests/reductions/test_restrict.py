@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 
 import minorant as mn
+from minorant.forms.polynomial import PolynomialForm
 from minorant.numerics.local.explore import Exploration
 from minorant.reductions import restrict
-from minorant.forms.polynomial import PolynomialForm
 
 WELLS = "minimize integral(diff(u, x)^2 + (u^2 - 25)^2 - u)"
 

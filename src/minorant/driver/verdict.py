@@ -123,7 +123,7 @@ def conclude(best: Attempt, plan: Plan, bounds: Sequence[float | None]) -> Resul
         caution = f"The solver's answer is an estimate, not a checked bound. {best.bound.reason}"
         findings.append(Findings(warnings=(caution.strip(),)))
     enclosure, about = _enclosure(route, point, None if rigor == "estimate" else continuum)
-    findings += [_restriction(best, bound), about, Findings(warnings=tuple(guard.warnings))]
+    findings += [_restriction(best, plan, bound), about, Findings(warnings=tuple(guard.warnings))]
     certificate = best.outcome.certificate if claims and rigor != "estimate" else None
     record = None if certificate is None else route.relaxed.record(certificate)
     return _result(
@@ -196,18 +196,20 @@ def _result(path: Path, found: Found, findings: Sequence[Findings], **claims: An
     )
 
 
-def _restriction(best: Attempt, bound: float | None) -> Findings:
+def _restriction(best: Attempt, plan: Plan, bound: float | None) -> Findings:
     """Whether a limit that the compiler chose is shown to cut off no point below the bound."""
     if not (steps := best.route.restrictions):
         return Findings()
     level = None if bound is None else best.bound.value
     if level is not None and all(step.harmless(level) for step in steps):
         return Findings((RestrictionDetails(True, None),))
-    words = "; ".join(step.describe() for step in steps)
-    warning = (
-        f"No limit was given, so {words}. The bound holds within that limit; set another with "
-        "bound = ..."
-    )
+    words = "; ".join(step.describe() or str(step.method) for step in steps)
+    warning = f"The bound holds only where {words}."
+    if not any(step.method in plan.reduce for step in steps):
+        warning = (
+            f"No limit was given, so {words}. The bound holds within that limit; set another "
+            "with bound = ..."
+        )
     return Findings((RestrictionDetails(False, words),), (warning,) * (bound is not None))
 
 

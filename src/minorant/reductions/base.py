@@ -119,6 +119,8 @@ class Reduced:
 
     def obstacle(self, point: Floats | None, infeasible: bool) -> str:
         """Why nothing may be claimed, if the restriction is seen to be in the way."""
+        if self.relation is Relation.RESTRICTION and infeasible and point is None:
+            return f"No point is feasible within {self.method}, but one may lie beyond it."
         return ""
 
     def harmless(self, level: float, exact: ExactProblem | None = None) -> bool:

@@ -35,7 +35,8 @@ def table(rows: Iterable[tuple[str, str]]) -> str:
 def bounds(result: "Result") -> list[tuple[str, float, str]]:
     """Each distinct bound, with its label and the problem for which it holds."""
     whole = result.methods.discretize == "exact" or result.bound == result.continuum_bound
-    both = [("bound", result.bound, "declared" if whole else "discretized")]
+    scope = "restricted" if getattr(result.details, "restriction", None) else "declared"
+    both = [("bound", result.bound, scope if whole else "discretized")]
     both += [] if whole else [("continuum bound", result.continuum_bound, "declared")]
     return [(label, bound, scope) for label, bound, scope in both if bound is not None]
 
@@ -49,10 +50,12 @@ def interval(ends: tuple[float, float], digits: int = _DIGITS) -> str:
 def status(result: "Result") -> str:
     """The status, with a chosen limit that it depends on."""
     details = result.details
-    chosen = getattr(details, "limit_chosen", False) and result.bound is not None
-    if not chosen or getattr(details, "limit_proved", False):
+    if result.bound is None or getattr(details, "limit_proved", False):
         return result.status
-    return f"{result.status} within {chosen_limits(details)}"
+    if getattr(details, "limit_chosen", False):
+        return f"{result.status} within {chosen_limits(details)}"
+    restriction = getattr(details, "restriction", None)
+    return f"{result.status} where {restriction}" if restriction else result.status
 
 
 def chosen_limits(details: Any) -> str:

@@ -346,7 +346,7 @@ class Audit:
                 exact = self._exactly(self.path.steps.index(step))
                 if not (shown := precise(step.harmless)(level, exact)):
                     self.notes.append("That the limit cuts off nothing holds in floating point.")
-            left += [] if shown else [step.describe()]
+            left += [] if shown else [step.describe() or str(step.method)]
         if left:
             self.confirmed["restriction"] = "; ".join(left)
 
