@@ -16,7 +16,22 @@ from minorant.model.unknowns import variable
 def polynomial_form(
     objective: Any, unknowns: Sequence[sympy.Symbol], subject_to: Iterable[Any] = ()
 ) -> PolynomialForm:
-    """Minimize a polynomial subject to relations. A point holds `unknowns`, in their order."""
+    """The polynomial form of a problem that is given by SymPy expressions.
+
+    Args:
+        objective: The polynomial to minimize.
+        unknowns: Its symbols. A point of the form holds them in this order.
+        subject_to: Polynomial relations, or `psd(...)`.
+
+    Returns:
+        The form, which a discretization can pass on as its `native` one.
+
+    Example:
+        >>> from minorant.extend import polynomial_form
+        >>> a = mn.variable("a")
+        >>> polynomial_form(a**4 - a, [a], [a >= 0]).degree
+        4
+    """
     # A problem's variables are ordered by name, with x2 before x10.
     renamed = {symbol: variable(f"x{number}") for number, symbol in enumerate(unknowns)}
     relations = [

@@ -13,7 +13,7 @@ from minorant.model.numeric import evaluate, evaluate_finite
 from minorant.model.ranges.variation import Variation
 from minorant.model.ranges.walk import Walk
 from minorant.numerics.intervals import Interval
-from minorant.numerics.polynomials import UNIT_ROUNDOFF, without_noise
+from minorant.numerics.radii import UNIT_ROUNDOFF, without_noise
 
 Values = Mapping[sympy.Basic, Any]
 

@@ -15,16 +15,16 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from minorant.core.arrays import EPSILON, Floats, Integers, ranges, unique_rows
+from minorant.core.arrays import Floats, Integers, ranges, unique_rows
 from minorant.numerics.monomial_derivatives import DENSE_SIZE as DENSE_SIZE
 from minorant.numerics.monomial_derivatives import (
     Pattern,
     add_first_derivatives,
     add_second_derivatives,
 )
-
-#: The most that one operation rounds by, relative to its result.
-UNIT_ROUNDOFF = EPSILON / 2
+from minorant.numerics.radii import UNIT_ROUNDOFF as UNIT_ROUNDOFF
+from minorant.numerics.radii import product_with_radii as product_with_radii
+from minorant.numerics.radii import summation_error, summed_with_radii
 
 
 def padded(monomials: Integers, width: int) -> Integers:
@@ -115,12 +115,11 @@ class Polynomials:
             pattern = (entries % width, starts.copy())
             return sparse.csr_array((data.astype(float), *pattern), (count, len(distinct)))
 
-        sums = np.bincount(slots, values, len(entries))
         if radii is None:
-            return _pruned(size, distinct, matrix(sums))
-        errors = np.bincount(slots, errors, len(entries)) + _summation_error(slots, values)
-        sums, errors = without_noise(sums, errors)
-        return _pruned(size, distinct, matrix(sums), matrix(errors))
+            return _pruned(size, distinct, matrix(np.bincount(slots, values, len(entries))))
+        return _pruned(
+            size, distinct, *map(matrix, summed_with_radii(slots, values, errors, len(entries)))
+        )
 
     @classmethod
     def zero(cls, size: int, count: int = 0) -> "Polynomials":
@@ -321,7 +320,7 @@ class Polynomials:
             values, radii = np.append(values, extra[0]), np.append(radii, extra[1])
             keys = np.column_stack([np.append(rows, rows[moved]), np.vstack([monomials, lowered])])
             keys, ranks = unique_rows(keys)
-            radii = np.bincount(ranks, radii) + _summation_error(ranks, values)
+            radii = np.bincount(ranks, radii) + summation_error(ranks, values)
             rows, monomials, values = keys[:, 0], keys[:, 1:], np.bincount(ranks, values)
         factors = monomial_values(monomials, scale)
         roundings = 0 if (np.abs(np.frexp(scale)[0]) == 0.5).all() else monomials.shape[1]
@@ -330,39 +329,6 @@ class Polynomials:
         return Polynomials.from_terms(
             self.size, len(self), rows, monomials, values * factors, carried
         )
-
-
-def without_noise(values: Floats, radii: Floats) -> tuple[Floats, Floats]:
-    """Set to zero what lies within its radius of zero. The radius grows by as much."""
-    noise = (np.abs(values) <= radii) & np.isfinite(radii)
-    return np.where(noise, 0.0, values), np.where(noise, radii + np.abs(values), radii)
-
-
-def product_with_radii(a: Any, a_radii: Any, b: Any, b_radii: Any) -> tuple[Floats, Floats]:
-    """The products of numbers that are known to within radii, and the radii of those."""
-    values = a * b
-    exact = (np.abs(np.frexp(a)[0]) == 0.5) | (np.abs(np.frexp(b)[0]) == 0.5)
-    exact |= _short(a, 26) & _short(b, 26)
-    radii = np.abs(a) * b_radii + a_radii * (np.abs(b) + b_radii)
-    return values, radii + UNIT_ROUNDOFF * np.abs(values) * ~exact
-
-
-def _short(values: Any, bits: int) -> Any:
-    """Whether a number has at most so many significant bits."""
-    digits = np.frexp(values)[0] * 2.0**bits
-    return digits == np.rint(digits)
-
-
-def _summation_error(slots: Integers, values: Floats) -> Floats:
-    """A bound on the rounding in `bincount(slots, values)`.
-
-    See Higham, Accuracy and Stability of Numerical Algorithms (2002), section 4.2. Moderate
-    multiples of 2^-20, such as whole numbers and halves, add up exactly.
-    """
-    sizes, scaled = np.bincount(slots, np.abs(values)), values * 2.0**20
-    inexact = (np.bincount(slots, scaled != np.rint(scaled)) > 0) | (sizes >= 2.0**32)
-    additions = np.maximum(np.bincount(slots, values != 0) - 1, 0)
-    return UNIT_ROUNDOFF * additions * sizes * inexact
 
 
 def row_pairs(rows: Integers, other_rows: Integers, count: int) -> tuple[Integers, Integers]:

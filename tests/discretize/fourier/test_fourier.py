@@ -117,7 +117,6 @@ def test_a_limit_that_is_touched_is_reported():
     ("text", "message"),
     [
         ("minimize integral(u^2); boundary u = 0; discretize fourier", "no boundary"),
-        ("minimize integral(sin(u)); discretize fourier", "polynomial"),
         ("minimize integral(u^6); discretize fourier(modes = 300)", "terms"),
         ("minimize integral(u^2); discretize fourier(modes = 1e8)", "limit"),
         ("minimize integral(u^2); discretize fourier(modes = (2, 3))", "dimension 1"),

@@ -15,7 +15,8 @@ from minorant.forms.polynomial import PolynomialForm
 from minorant.forms.structured import StructuredProblem, Sums
 from minorant.forms.structured.problem import polynomial_form
 from minorant.model.constraints import side_of
-from minorant.numerics.polynomials import Polynomials, incidence, product_with_radii
+from minorant.numerics.polynomials import Polynomials, incidence
+from minorant.numerics.radii import product_with_radii
 
 _EDGE_MEAN_ERROR = 64 * EPSILON  # relative to the terms of an equation along a boundary edge
 

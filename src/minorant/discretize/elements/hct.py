@@ -36,7 +36,19 @@ _SLOPES = _TO_PIECE @ np.array([[-1, -1], [1, 0], [0, 1]])
 @register
 @dataclass(frozen=True, kw_only=True)
 class HsiehCloughTocher(ElementMethod):
-    """Piecewise cubics with a continuous gradient, for second derivatives in the plane."""
+    """Piecewise cubics with a continuous gradient, for second derivatives in the plane.
+
+    Args:
+        cells: The number of equal cells along each axis of a box, as one count or one for each.
+        size: The length of a cell's edges, instead of `cells`.
+        bound: A limit on the size of each free degree of freedom, or "none". By default the
+            compiler chooses one where a relaxation needs it.
+        ball: A limit on the 2-norm of each cell's free degrees of freedom.
+
+    Example:
+        >>> print(mn.hct(cells=4))
+        hct(cells = 4)
+    """
 
     name = "hct"
     rank = 32

@@ -22,7 +22,19 @@ BASIS = np.array([[1, 0, -3, 2], [0, 1, -2, 1], [0, 0, 3, -2], [0, 0, -1, 1]], d
 @register
 @dataclass(frozen=True, kw_only=True)
 class Hermite(ElementMethod):
-    """Cubics with a continuous slope, for second derivatives in one dimension."""
+    """Cubics with a continuous slope, for second derivatives in one dimension.
+
+    Args:
+        cells: The number of equal cells along each axis of a box, as one count or one for each.
+        size: The length of a cell's edges, instead of `cells`.
+        bound: A limit on the size of each free degree of freedom, or "none". By default the
+            compiler chooses one where a relaxation needs it.
+        ball: A limit on the 2-norm of each cell's free degrees of freedom.
+
+    Example:
+        >>> print(mn.hermite(cells=8))
+        hermite(cells = 8)
+    """
 
     name = "hermite"
     rank = 31

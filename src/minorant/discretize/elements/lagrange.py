@@ -28,7 +28,20 @@ _PIECES = {1: [[0, 2], [2, 1]], 2: [[0, 3, 5], [3, 1, 4], [5, 4, 2], [3, 4, 5]]}
 @register
 @dataclass(frozen=True, kw_only=True)
 class Lagrange(ElementMethod):
-    """Continuous piecewise polynomials, for integrands with first derivatives."""
+    """Continuous piecewise polynomials, for integrands with first derivatives.
+
+    Args:
+        cells: The number of equal cells along each axis of a box, as one count or one for each.
+        size: The length of a cell's edges, instead of `cells`.
+        bound: A limit on the size of each free degree of freedom, or "none". By default the
+            compiler chooses one where a relaxation needs it.
+        ball: A limit on the 2-norm of each cell's free degrees of freedom.
+        degree: 1 for linear pieces, or 2 for quadratic ones.
+
+    Example:
+        >>> print(mn.lagrange(cells=8))
+        lagrange(cells = 8, degree = 1)
+    """
 
     name = "lagrange"
     rank = 30

@@ -19,7 +19,7 @@ from minorant.forms.structured import LinearForm, Terms
 from minorant.model.boundary import Normal
 from minorant.model.jets import jets_in
 from minorant.model.numeric import evaluate
-from minorant.numerics.polynomials import product_with_radii
+from minorant.numerics.radii import product_with_radii
 
 
 def terms_of(fields: Fields, patch: Patch) -> Terms:

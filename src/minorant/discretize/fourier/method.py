@@ -11,9 +11,10 @@ from dataclasses import dataclass
 import sympy
 
 from minorant.core.errors import InputError, NotApplicable, TooLarge
-from minorant.core.registry import counts, option, positive, register
+from minorant.core.registry import register
 from minorant.discretize.algebra import require_unknowns
-from minorant.discretize.base import Discretization, Discretized
+from minorant.discretize.base import Discretized
+from minorant.discretize.fourier.options import FourierOptions
 from minorant.discretize.fourier.problem import FourierProblem
 from minorant.discretize.fourier.wulff import CurveProblem, RatioProblem
 from minorant.model.curves.functionals import Along, AnisoperimetricRatio
@@ -28,18 +29,23 @@ _MODES_ON_CURVES = 50
 
 @register
 @dataclass(frozen=True)
-class Fourier(Discretization):
+class Fourier(FourierOptions):
     """Trigonometric polynomials, for fields on a torus.
 
     `modes = N` keeps the wave numbers 0 to N - 1 along each axis. `bound` limits the mean and
     the coefficient of each cosine and sine.
+
+    Args:
+        modes: The number of wave numbers along each axis, as one count or one for each axis.
+        bound: A limit on the size of each real coefficient.
+
+    Example:
+        >>> print(mn.fourier(modes=8))
+        fourier(modes = 8)
     """
 
     name = "fourier"
     rank = 40
-
-    modes: int | tuple[int, ...] | None = option(None, counts)
-    bound: float | None = option(None, positive)
 
     def discretize(self, problem: Declaration) -> Discretized:
         require_unknowns(problem, self.name, fields=True)

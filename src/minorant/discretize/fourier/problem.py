@@ -1,8 +1,9 @@
 """A declared problem in Fourier modes."""
 
 import functools
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 import sympy
@@ -15,29 +16,29 @@ from minorant.core.solution import FieldSolution, Part, Solution
 from minorant.discretize import algebra
 from minorant.discretize.base import Discretized
 from minorant.discretize.fourier import rules, series
+from minorant.discretize.fourier.grids import Sampler, grid_steps
+from minorant.discretize.fourier.options import FourierOptions
+from minorant.discretize.starts import field_values, variable_values
 from minorant.forms.form import Form
+from minorant.forms.structured import Sums, Terms
 from minorant.model.constraints import Constraint, Equality
 from minorant.model.curves.functionals import Along
 from minorant.model.declaration import Declaration
 from minorant.model.domains import Torus
 from minorant.model.expansion import expand
 from minorant.model.functionals import Functional, Integral
-from minorant.model.jets import Jet, jet, jets_in, with_jets
+from minorant.model.jets import Jet, jet, jets_in, with_jets, without_jets
+from minorant.model.splitting import Splitter
 
-if TYPE_CHECKING:
-    from minorant.discretize.fourier.method import Fourier
-
-_SHOWN = {
-    1: (360, 8),
-    2: (64, 4),
-    3: (16, 3),
-}  # by dimension: least points, and points for each mode
+# By dimension, along each axis: the least number of points, and the points for each mode.
+_SHOWN = {1: (360, 8), 2: (64, 4), 3: (16, 3)}
 _SITES = {1: (64, 8), 2: (8, 4), 3: (4, 3)}
+_QUADRATURE = {1: (24, 8), 2: (12, 6), 3: (8, 4)}
 
 
 @dataclass(frozen=True)
 class Term:
-    """`weight`, a function of position, times jets and the variables at some places in a point."""
+    """`weight`, a function of position, times jets and the variables with these indices."""
 
     weight: sympy.Expr
     jets: tuple[Jet, ...]
@@ -62,9 +63,9 @@ class FourierProblem(Discretized):
     `program` is what is assembled: the problem, with any short form spelled out.
     """
 
-    method: "Fourier"
+    method: FourierOptions
 
-    def __init__(self, problem: Declaration, method: "Fourier", program: Declaration) -> None:
+    def __init__(self, problem: Declaration, method: FourierOptions, program: Declaration) -> None:
         super().__init__(problem, method)
         assert isinstance(problem.domain, Torus) and method.modes is not None
         self.program, self.torus = program, problem.domain
@@ -76,6 +77,10 @@ class FourierProblem(Discretized):
         least, each = _SITES[self.torus.dimension]
         #: The points along each axis at which a constraint that is not `exact` is enforced.
         self.sites = np.maximum(least, each * self.modes)
+        least, each = _QUADRATURE[self.torus.dimension]
+        #: The points along each axis of the trapezoidal rule for terms that are not polynomial.
+        self.quadrature_points = np.maximum(least, each * self.modes)
+        self.sampler = Sampler(problem, self.torus, self.reach)
         self._terms: dict[sympy.Expr, list[Term]] = {}
 
     def describe(self) -> str:
@@ -101,15 +106,28 @@ class FourierProblem(Discretized):
         own = series.spectrum_of(point[start : start + self.width], self.reach)
         return own * self.symbol(derivative)
 
+    def split(self, expression: sympy.Expr) -> tuple[sympy.Expr, list[sympy.Expr]]:
+        """The part that is polynomial in the unknowns, and the other terms in jets."""
+        if inner := expression.atoms(Functional):
+            raise NotApplicable(
+                f"{brief(min(inner, key=str))} stands inside a pointwise expression",
+                algebra.NAME_FUNCTIONAL,
+                about=min(inner, key=str),
+            )
+        plain = with_jets(expression)
+        polynomial, others = Splitter([*jets_in(plain), *self.problem.variables]).split(plain)
+        return without_jets(sympy.Add(*polynomial)) if others else expression, others
+
+    def sampled(self, functional: Functional, expression: sympy.Expr, finer: int = 1) -> Terms:
+        """The quadrature sum for one of the terms of an integrand that are not polynomial."""
+        if isinstance(functional, Along):
+            return self.sampler.along(expression, functional.curve)
+        return self.sampler.on_grid(expression, finer * self.quadrature_points)
+
     def terms(self, expression: sympy.Expr) -> list[Term]:
-        """An integrand, or an entry of a pointwise constraint, term by term."""
+        """A polynomial integrand, or entry of a pointwise constraint, term by term."""
         if expression not in self._terms:
-            if inner := expression.atoms(Functional):
-                raise NotApplicable(
-                    f"{brief(min(inner, key=str))} stands inside a pointwise expression",
-                    algebra.NAME_FUNCTIONAL,
-                    about=min(inner, key=str),
-                )
+            self.split(expression)  # which refuses a functional inside it
             plain = with_jets(expression)
             jets = jets_in(plain)
             self._terms[expression] = [
@@ -135,7 +153,7 @@ class FourierProblem(Discretized):
     def exact(self, constraint: Constraint) -> bool:
         """Whether a pointwise constraint is imposed at every point, and not only on a grid."""
         simple = isinstance(constraint, Equality) or self.torus.dimension == 1
-        if not simple or len(constraint.entries) > 1:
+        if not simple or len(constraint.entries) > 1 or self.split(constraint.entries[0])[1]:
             return False
         weights = (term.weight for term in self.terms(constraint.entries[0]))
         return all(rules.bandwidth(weight, self.torus) is not None for weight in weights)
@@ -144,21 +162,39 @@ class FourierProblem(Discretized):
         """Refuse higher degrees before any mode is multiplied out."""
         program = self.program
         local = [e for c in program.constraints if c.pointwise for e in c.entries]
-        local += map(self.integrand, algebra.functionals_in(list(program.expressions())))
+        functionals = algebra.functionals_in(list(program.expressions()))
+        local += [f.integrand for f in functionals if isinstance(f, Integral | Along)]
         degree = max((len(t.jets + t.variables) for e in local for t in self.terms(e)), default=0)
         if degree > 2:
             raise NotApplicable(f"the problem has degree {degree}, so it is not quadratic")
 
-    def value(self, form: Form, point: Floats) -> float:
-        variables = point[self.field_count : self.size]
-        return algebra.objective_value(
-            self.program, variables, functools.partial(self.measure, point)
-        )
+    def value(self, form: Form, point: Floats, finer: int = 1) -> float:
+        measure = functools.partial(self.measure, point, finer=finer)
+        return algebra.objective_value(self.program, point[self.field_count : self.size], measure)
 
-    def measure(self, point: Floats, functional: Functional) -> float:
-        """A functional at a point, from the fields' values and not from the assembled terms."""
-        total = 0.0
-        for term in self.terms(self.integrand(functional)):
+    def interpolated(self, values: Mapping[str, Any]) -> Floats:
+        counts, parts = 4 * self.modes, []
+        points = grid_steps(counts) / counts * rules.periods_of(self.torus)
+        for field in self.problem.fields:
+            sampled = field_values(values.get(field.name, 0), self.torus.coordinates, points)
+            masses = sampled.reshape(counts) / len(points)
+            spectrum = series.analysed(masses, rules.equal_angles(counts), self.reach)
+            mean, later = np.split(spectrum.ravel()[self.width // 2 :], [1])
+            parts += [mean.real, np.column_stack([2 * later.real, -2 * later.imag]).ravel()]
+        return np.concatenate([*parts, variable_values(self.problem, values)])
+
+    def measure(self, point: Floats, functional: Functional, finer: int = 1) -> float:
+        """A functional at a point, from the fields' values and not from the assembled terms.
+
+        The trapezoidal rule takes `finer` times as many points along each axis.
+        """
+        point = point[: self.size]
+        if (found := algebra.registered_terms(self, functional)) is not None:
+            return float(found.values(point)[0])
+        polynomial, others = self.split(self.integrand(functional))
+        sampled = (self.sampled(functional, other, finer) for other in others)
+        total = float(Sums.of(self.size, 1, sampled).values(point)[0]) if others else 0.0
+        for term in self.terms(polynomial):
             rule = self.rule(functional, term.weight, len(term.jets) * np.array(self.reach))
             values = rule.masses * point[list(term.variables)].prod()
             for own in set(term.jets):
@@ -196,6 +232,7 @@ class FourierProblem(Discretized):
             coefficients = {
                 name: np.column_stack([c.real, c.imag]) + 0.0 for name, c in spectra.items()
             }
+            warnings += self._quadrature_warnings(form, point)
             limit = self.method.bound
             if limit is not None and np.abs(point[: self.field_count]).max() >= limit * (1 - 1e-6):
                 warnings.append(
@@ -204,3 +241,15 @@ class FourierProblem(Discretized):
                 )
         details = FourierDetails(self.field_count, series.waves(self.reach)[half], coefficients)
         return Findings((details,), tuple(warnings))
+
+    def _quadrature_warnings(self, form: Form, point: Floats) -> list[str]:
+        functionals = algebra.functionals_in([self.program.objective])
+        if not any(self.split(f.integrand)[1] for f in functionals if isinstance(f, Integral)):
+            return []
+        value, finer = (FourierProblem.value(self, form, point, k) for k in (1, 3))
+        if abs(finer - value) <= 1e-5 * abs(value):
+            return []
+        return [
+            f"A finer quadrature gives {finer:.9g} for the value {value:.9g}. The integrand jumps "
+            "or varies quickly between the points of the trapezoidal rule. Use more modes."
+        ]

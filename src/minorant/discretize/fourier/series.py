@@ -60,10 +60,15 @@ def analysed(masses: Floats, axes: Sequence[Floats], reach: Sequence[int]) -> Fl
         result = np.sum(
             [np.tensordot(result[part], table, (0, 0)) for part, table in tables], axis=0
         )
-    noise = 4 * EPSILON * np.abs(masses).sum() * (2 + np.abs(waves(reach)).sum(axis=1))
+    noise = analysis_error(masses, waves(reach))
     for part in (result.real, result.imag):
         part[np.abs(part) <= noise.reshape(part.shape)] = 0
     return result
+
+
+def analysis_error(masses: Floats, wanted: Integers) -> Floats:
+    """How far rounding may move `analysed` at these waves. Each power of exp(i angle) adds some."""
+    return 4 * EPSILON * np.abs(masses).sum() * (2 + np.abs(wanted).sum(axis=1))
 
 
 def on_grid(spectrum: Floats, axes: Sequence[Floats]) -> Floats:

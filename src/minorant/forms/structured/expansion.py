@@ -18,13 +18,8 @@ from minorant.core.arrays import Floats, Integers, unique_rows
 from minorant.forms.structured.terms import Terms
 from minorant.model.expansion import Expansion, expand
 from minorant.model.rounding import rounded, rounded_number
-from minorant.numerics.polynomials import (
-    UNIT_ROUNDOFF,
-    Polynomials,
-    multiplied,
-    padded,
-    product_with_radii,
-)
+from minorant.numerics.polynomials import Polynomials, multiplied, padded
+from minorant.numerics.radii import UNIT_ROUNDOFF, product_with_radii
 
 _CHUNK = 1 << 21  # numbers in a temporary array
 _MAGNIFIED = 2.0**20  # radii are enlarged by this, so that their effect does not drown in rounding

@@ -13,7 +13,8 @@ from minorant.core.arrays import Booleans, Floats
 from minorant.forms.polynomial import slack
 from minorant.forms.structured.expansion import expanded
 from minorant.forms.structured.terms import Entries, Terms
-from minorant.numerics.polynomials import DENSE_SIZE, Polynomials, product_with_radii
+from minorant.numerics.polynomials import DENSE_SIZE, Polynomials
+from minorant.numerics.radii import product_with_radii
 
 _quietly = np.errstate(all="ignore")
 

@@ -16,7 +16,8 @@ from minorant.model.derivatives import derivative
 from minorant.model.numeric import evaluate, evaluate_each
 from minorant.model.rounding import deviations
 from minorant.model.splitting import Splitter
-from minorant.numerics.polynomials import UNIT_ROUNDOFF, Polynomials
+from minorant.numerics.polynomials import Polynomials
+from minorant.numerics.radii import UNIT_ROUNDOFF
 
 Region = Literal["cell", "facet", "point", "index", "pair"]
 #: Entries of a sparse matrix: rows, columns and values, which broadcast together.
