@@ -67,7 +67,16 @@ class Lift(_Substituting):
 @register
 @dataclass(frozen=True)
 class Minorize(_Substituting):
-    """Encloses each other function between two polynomials, of at most this `degree`."""
+    """Lifts algebraic terms, and encloses each other function between two polynomials.
+
+    Args:
+        degree: The highest degree of a polynomial. By default it rises until the gap closes.
+
+    Example:
+        >>> problem = mn.parse("variable a\\nminimize cos(a)\\nsubject to 0 <= a <= 4")
+        >>> problem.solve(mn.minorize(degree=4)).details.minorant_degree
+        4
+    """
 
     name = "minorize"
     rank = 25
@@ -239,4 +248,4 @@ class Polynomialized(Reduced):
         return Findings((SubstitutionDetails(self.form.size - self.source.size, degree, error),))
 
 
-lift, minorize = Lift, Minorize
+minorize = Minorize
