@@ -67,17 +67,28 @@ def test_convexity_on_the_support():
 @pytest.mark.parametrize(
     ("lines", "message"),
     [
-        ("minimize interaction(rho, 1/abs(x))", r":4:27: .*singular.*x = 0:.*Regularize"),
+        (
+            "minimize interaction(rho, 1/abs(x))",
+            r":4:27: .*singular.*not integrable.*particles rho",
+        ),
         ("minimize interaction(rho, log(abs(x - 0.1)))", "undefined at x = 0.1"),
         ("minimize interaction(rho, sqrt(0.31 - abs(x)))", "undefined at x = 0.333"),
         ("minimize interaction(rho, periodize(x^2))", r":4:27: .*does not decay"),
         ("minimize interaction(rho, periodize(1))", "does not decay"),
         ("minimize interaction(rho, W)^2", "not an interaction energy"),
-        ("minimize interaction(rho, W) + integral(rho*x)", "not an interaction energy"),
+        ("minimize interaction(rho, W) + integral(rho^2)", "neither an external potential nor"),
+        ("minimize interaction(rho, W) - integral(rho*log(rho))", "positive coefficient"),
+        (
+            "minimize interaction(rho, W) + integral(rho/x)",
+            "singular or undefined at or near x = 0",
+        ),
+        ("minimize interaction(rho, log(abs(x)))", "collapses to a point"),
+        ("minimize interaction(rho, sin(x)/x)", "undefined at x = 0.*piecewise"),
+        ("minimize interaction(rho, W)\nsubject to rho <= 0.9", "mass of only 0.9"),
         ("minimize interaction(rho, rho*W)", "depends on an unknown"),
         ("minimize interaction(W, rho)", "not a measure"),
-        ("minimize interaction(rho, W)\nsubject to rho <= 3", ":5:.*cannot take constraints"),
-        ("measure mu\nminimize interaction(rho, W) + interaction(mu, W)", "one measure"),
+        ("minimize interaction(rho, W)\nsubject to rho <= 3 + x", ":5:.*cannot take constraints"),
+        ("variable a\nminimize interaction(rho, W) + a^2", "no other unknown"),
     ],
 )
 def test_refusals(lines, message):

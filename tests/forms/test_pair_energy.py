@@ -3,7 +3,7 @@ import itertools
 import numpy as np
 import pytest
 
-from minorant.forms.form import route
+from minorant.forms.form import conversions
 from minorant.forms.lattices import lattices
 from minorant.forms.orbits import Orbits
 from minorant.forms.pair_energy import PairEnergyForm
@@ -20,7 +20,7 @@ def test_the_energy_is_the_double_sum_in_both_forms(shape):
     )
     pairs = itertools.product(zip(np.ndindex(shape), masses, strict=True), repeat=2)
     expected = sum(potential[tuple(np.subtract(i, j))] * a * b for (i, a), (j, b) in pairs) / 2
-    ((_, convert),) = route(PairEnergyForm, PolynomialForm)
+    ((_, convert),) = conversions(PairEnergyForm, PolynomialForm)
     assert form.value(masses) == pytest.approx(expected)
     assert convert(form).value(masses) == pytest.approx(expected)
     assert convert(form).feasible(masses)

@@ -8,7 +8,7 @@ import minorant as mn
 from minorant.forms.pair_energy import PairEnergyForm
 from minorant.model.numeric import evaluate
 from minorant.proof import balls, grid
-from minorant.proof.tails import tail
+from minorant.proof.grid import tail
 
 
 def declared(potential, domain="x in torus(1)"):

@@ -1,8 +1,9 @@
 """A pair potential on a torus, enclosed rigorously at points and on boxes.
 
 Positions are whole `numerators` over whole `denominators`, in periods, as rows (count,
-dimension). The potential that counts is the even part of the declared one. On the seam, where a
-coordinate is T/2 and also -T/2, it is the mean over the ways to write the displacement.
+dimension). The potential that counts is the even part of the declared one, unless it
+is not `symmetrized`, as between two species. On the seam, where a coordinate
+is T/2 and also -T/2, it is the mean over the ways to write the displacement.
 
 `periodize(f)` is the whole infinite sum. The images m with max |m_a| <= `Images.reach` are added
 one by one, and `Images.tail` encloses the sum of all the others (see `ranges.decay.tail`).
@@ -22,10 +23,11 @@ from minorant.core.errors import InputError, brief
 from minorant.model.domains import Torus
 from minorant.model.interaction import Periodized
 from minorant.model.interpolation import Interpolant
+from minorant.model.numeric import evaluate
 from minorant.model.ranges import decay
 from minorant.model.ranges.variation import Variation
-from minorant.model.ranges.walk import Walk
-from minorant.numerics.intervals import ZERO, Interval, around, exactly
+from minorant.model.ranges.walk import Walk, of_number
+from minorant.numerics.intervals import WHOLE, ZERO, Interval, around, exactly
 
 _CHUNK = 30_000  # array entries at a time, so that the temporaries stay in the cache
 _REACHES = sorted({1, *(base << shift for base in (2, 3) for shift in range(14))})
@@ -37,6 +39,10 @@ class Images:
     reach: int
     tail: Interval
 
+    def steps(self, dimension: int) -> Integers:
+        """The images m that are added one by one, as rows."""
+        return np.indices((2 * self.reach + 1,) * dimension).reshape(dimension, -1).T - self.reach
+
 
 @dataclass(frozen=True, eq=False)
 class Potential:
@@ -45,15 +51,32 @@ class Potential:
     expression: sympy.Expr
     torus: Torus
     images: Mapping[Periodized, Images]
+    symmetrized: bool = True
 
     @classmethod
-    def of(cls, expression: sympy.Expr, torus: Torus, tolerance: float, most: float) -> "Potential":
+    def of(
+        cls,
+        expression: sympy.Expr,
+        torus: Torus,
+        tolerance: float,
+        most: float,
+        symmetrized: bool = True,
+    ) -> "Potential":
         """Each periodized sum takes images until its tail is known to `tolerance` of its size.
 
         It stops short at about `most` images, if by then the tail has any bound.
         """
         sums = expression.atoms(Periodized)
-        return cls(expression, torus, {s: _images(s, torus, tolerance, most) for s in sums})
+        images = {node: _images(node, torus, tolerance, most) for node in sums}
+        return cls(expression, torus, images, symmetrized)
+
+    def with_fresh_tails(self) -> "Potential":
+        """The same images, with their tails bounded again in the arithmetic now in force."""
+        images = {}
+        for node, each in self.images.items():
+            tail = decay.tail(node.summand, self.torus, each.reach)
+            images[node] = Images(each.reach, WHOLE if tail is None else tail)
+        return Potential(self.expression, self.torus, images, self.symmetrized)
 
     @functools.cached_property
     def mirrored(self) -> tuple[bool, ...]:
@@ -77,7 +100,7 @@ class Potential:
     def at(self, numerators: Integers, denominators: Any) -> Interval:
         """The even part at points of the torus."""
         forward = self.as_declared(numerators, denominators)
-        if self.even:
+        if self.even or not self.symmetrized:
             return forward
         with np.errstate(all="ignore"):
             return _HALF * (forward + self.as_declared(-numerators, denominators))
@@ -88,11 +111,11 @@ class Potential:
         numerators = (numerators + denominators // 2) % denominators - denominators // 2
         numerators = np.where(self.mirrored, np.abs(numerators), numerators)
         seam = (2 * numerators == -denominators) & ~np.array(self.mirrored)
-        found = self._at(numerators, denominators)
+        found = self.unwrapped(numerators, denominators)
         if (rows := np.flatnonzero(seam.any(axis=1))).size:
             signs = np.array(list(itertools.product((1, -1), repeat=self.torus.dimension)))
             ways = numerators[rows, None] * np.where(seam[rows, None], signs, 1)
-            each = self._at(
+            each = self.unwrapped(
                 ways.reshape(-1, signs.shape[1]), np.repeat(denominators[rows], len(signs), axis=0)
             )
             with np.errstate(all="ignore"):
@@ -101,28 +124,64 @@ class Potential:
             found.low[rows], found.high[rows] = mean.low, mean.high
         return found
 
-    def _at(self, numerators: Integers, denominators: Integers) -> Interval:
+    def unwrapped(self, numerators: Integers, denominators: Any) -> Interval:
+        """The expression at points from -T/2 to T, which are taken as they stand."""
+        denominators = np.broadcast_to(denominators, numerators.shape)
         distinct, ranks = unique_rows(np.hstack([numerators + denominators, denominators]))
         shifted, below = np.hsplit(distinct, 2)
         return self._enclose(shifted - below, None, below, exact=True).value[ranks]
 
     def on(self, low: Integers, high: Integers | None, denominators: Any) -> Variation:
-        """The even part on boxes within [-T/2, T/2], or without `high` at their corners.
+        """The even part on boxes within [-T/2, T/2] or [T/2, T], or without `high` at corners.
 
         Derivatives are with respect to position in periods. They treat each tail as an unknown
         constant, which is sound for any bound that is to hold for every value of that constant.
         """
         denominators = np.broadcast_to(denominators, low.shape)
         forward = self._enclose(low, high, denominators)
-        if self.even:
+        if self.even or not self.symmetrized:
             return forward
         if high is None:
             backward = self._enclose(-low, None, denominators)
         else:
             backward = self._enclose(-high, -low, denominators)
-        turned = {axis: (-slope, bend) for axis, (slope, bend) in backward.along.items()}
+        turned = {axis: (-slope, second) for axis, (slope, second) in backward.along.items()}
         with np.errstate(all="ignore"):
             return Variation(_HALF) * (forward + Variation(backward.value, turned))
+
+    def near_origin(self, sides: Integers, denominators: Integers) -> decay.PowerLaw:
+        """Encloses the potential around zero displacement, where it may have a pole."""
+        box = _Boxes(
+            self.torus, -sides[None, None], sides[None, None], denominators[None, None], False
+        )
+        others = {node: sympy.Dummy(real=True) for node in self.images}
+        with np.errstate(all="ignore"):
+            known = {
+                others[node]: box.summed(node, each, central=False).value
+                for node, each in self.images.items()
+            }
+        expression = self.expression.xreplace(
+            {node: node.summand + rest for node, rest in others.items()}
+        )
+        axes = zip(self.torus.coordinates, self.torus.periods, sides / denominators, strict=True)
+        radii = {x: around(share) * of_number(period) for x, period, share in axes}
+        return decay.power_law(expression, radii, inward=True, known=known)
+
+    def approximately(self, points: Floats) -> Floats:
+        """In floating point, at points (..., dimension) in the domain's own units."""
+        if self.even or not self.symmetrized:
+            return self._approximately(points)
+        with np.errstate(all="ignore"):
+            return (self._approximately(points) + self._approximately(-points)) / 2
+
+    def _approximately(self, points: Floats) -> Floats:
+        coordinates, periods = self.torus.coordinates, np.array(self.torus.periods, dtype=float)
+        known: dict[sympy.Basic, Any] = {x: points[..., x.axis] for x in coordinates}
+        for node, images in self.images.items():
+            shifted = points[..., None, :] + images.steps(len(periods)) * periods
+            terms = evaluate(node.summand, {x: shifted[..., x.axis] for x in coordinates})
+            known[node] = terms.sum(axis=-1) + images.tail.middle
+        return evaluate(self.expression, known)
 
     def _enclose(
         self, low: Integers, high: Integers | None, denominators: Integers, exact: bool = False
@@ -162,25 +221,21 @@ class _Boxes:
     def walk(self, known: Mapping[sympy.Basic, Variation]) -> Walk:
         known = dict(known)
         for axis, x in enumerate(self.torus.coordinates):
-            period = Walk({})(self.torus.periods[axis]).value
+            period = of_number(self.torus.periods[axis])
             ends = [
                 around(end[..., axis] / self.denominators[..., axis])
                 for end in ([self.low] if self.high is None else [self.low, self.high])
             ]
-            share = Interval(ends[0].low, ends[-1].high)
-            position = share * period
-            # A box that ends at 0 must not reach across it, where abs(x) has its kink.
-            position = Interval(
-                np.where(share.low == 0, 0.0, position.low),
-                np.where(share.high == 0, 0.0, position.high),
-            )
+            position = Interval(ends[0].low, ends[-1].high) * period
             known[x] = Variation(position, {} if self.high is None else {axis: (period, ZERO)})
         return Walk(known, self._decide if self.exact else None)
 
-    def summed(self, node: Periodized, images: Images) -> Variation:
-        side = 2 * images.reach + 1
-        steps = np.indices((side,) * self.torus.dimension).reshape(self.torus.dimension, -1).T
-        shifts = (steps - images.reach) * self.denominators
+    def summed(self, node: Periodized, images: Images, central: bool = True) -> Variation:
+        steps = images.steps(self.torus.dimension)
+        steps = steps if central else steps[steps.any(axis=1)]
+        # The tail is bounded only within [-T/2, T/2], so a box beyond that goes back one period.
+        beyond = 2 * (self.low if self.high is None else self.high) > self.denominators
+        shifts = (steps - beyond) * self.denominators
         high = None if self.high is None else self.high + shifts
         shifted = _Boxes(self.torus, self.low + shifts, high, self.denominators, self.exact)
         near = shifted.walk({})(node.summand).mapped(lambda part: part.total(len(steps)))

@@ -10,22 +10,24 @@ import math
 
 import numpy as np
 import sympy
-from flint import acb, arb, fmpq
+from flint import arb, fmpq
 
 from minorant.core.arrays import Floats
 from minorant.core.errors import brief
 from minorant.discretize.algebra import functionals_in
-from minorant.discretize.grid.method import GridProblem
+from minorant.discretize.grid.periodic import GridProblem
 from minorant.forms.pair_energy import PairEnergyForm
 from minorant.model.declaration import Declaration
 from minorant.model.domains import Torus
 from minorant.model.expansion import expand
 from minorant.model.interaction import Interaction, Periodized
+from minorant.model.ranges import decay
+from minorant.numerics import elementary
+from minorant.numerics.fourier_sums import fourier_sum
 from minorant.proof import balls
 from minorant.proof.balls import ONE, ZERO, Number, Numbers, Unprovable, precise
 from minorant.proof.polynomials import Exact, ExactProblem, limits
 from minorant.proof.registry import exact_assembly
-from minorant.proof.tails import tail
 
 _TAIL = 1e-16  # of the size of a periodized potential
 _TERMS = 1e6  # images times points, beyond which a slowly decaying sum is cut short
@@ -38,11 +40,9 @@ def proved_bound(problem: Declaration, shape: tuple[int, ...], coefficients: Flo
         raise ValueError("it is for another grid")
     kept = np.where((coefficients > 0) & np.isfinite(coefficients), coefficients, 0.0)
     kept.flat[0] = 0
-    kernel = balls.each(acb, kept)
-    for axis in range(len(shape)):
-        kernel = np.apply_along_axis(lambda own: np.array(acb.dft(list(own)), object), axis, kernel)
-    rest = potential(problem, shape) - balls.each(lambda number: number.real, kernel)
-    return balls.below(balls.ends(min(number.lower() for number in rest.flat))[0] / 2)
+    kernel, error = fourier_sum(np.where(kept < 1e140, kept, 0.0), proved=True)
+    rest = balls.balls(potential(problem, shape)) - balls.balls(kernel)
+    return balls.below(balls.ends(min(number.lower() for number in rest.flat) - error)[0] / 2)
 
 
 def grid_problem(problem: Declaration, shape: tuple[int, ...]) -> ExactProblem:
@@ -113,6 +113,13 @@ def _periodized(summand: sympy.Expr, torus: Torus, shares: Numbers) -> Numbers:
         raise Unprovable(f"ball arithmetic cannot bound the far images of {brief(summand)}")
     shifts = itertools.product(range(-reach, reach + 1), repeat=torus.dimension)
     return functools.reduce(np.add, map(image, filter(any, shifts)), nearest) + rest
+
+
+def tail(summand: sympy.Expr, torus: Torus, reach: int) -> Number | None:
+    """The ball of `decay.tail`, with elementary functions from Arb."""
+    with elementary.proved():
+        found = decay.tail(summand, torus, reach)
+    return None if found is None else arb(float(found.low)).union(arb(float(found.high)))
 
 
 @exact_assembly(GridProblem)

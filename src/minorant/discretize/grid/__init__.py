@@ -1,4 +1,4 @@
-"""Probability measures with their mass on a periodic grid."""
+"""Pair energies made finite: measures on grids and on the sphere, and particles."""
 
 from minorant.discretize.grid.method import Grid, grid
 

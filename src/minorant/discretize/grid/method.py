@@ -1,166 +1,246 @@
-"""The method `grid`: masses at the points j T / n of a torus.
+"""The method `grid`, which makes every pair energy finite.
 
-A measure on the grid is a measure on the torus, so a candidate's value is a true energy. A bound
-on the form holds for the measures on the grid alone.
+A measure on the grid is a measure on the domain, so a candidate's value is a true energy. This
+module picks the setting from the domain and the unknowns.
 """
 
 import dataclasses
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import sympy
 
 from minorant.core import limits, memory
-from minorant.core.arrays import Floats
-from minorant.core.errors import NotApplicable, TooLarge, brief
-from minorant.core.findings import Findings
-from minorant.core.registry import counts, option, per_axis, register
-from minorant.core.solution import MeasureSolution, Solution
+from minorant.core.errors import InputError, NotApplicable, TooLarge, brief
+from minorant.core.registry import Method, counts, option, per_axis, positive, register
 from minorant.discretize.base import Discretization, Discretized
-from minorant.discretize.grid import phases
-from minorant.discretize.grid.sampling import Sampled, sample
-from minorant.forms.form import Form
+from minorant.discretize.grid import sampling, window
+from minorant.discretize.grid.mixture import MixtureProblem
+from minorant.discretize.grid.particles import ParticleProblem, particle_form
+from minorant.discretize.grid.periodic import GridProblem
+from minorant.discretize.grid.sphere import SphereProblem, legendre_basis, sphere_form
+from minorant.forms.harmonics import Basis, Waves
+from minorant.forms.layout import Layout
+from minorant.forms.sphere import of_chord
 from minorant.model.declaration import Declaration
-from minorant.model.domains import Torus
-from minorant.model.interaction import Interaction
-from minorant.model.unknowns import Measure
+from minorant.model.domains import Box, Space, Sphere, Torus
+from minorant.model.pair_problem import PairProblem, pair_problem
+from minorant.model.shapes import Ellipse
 
-# For a cube of each dimension. They have many divisors, so that many lattices fit.
-_DEFAULT_POINTS = {1: 720, 2: 60, 3: 24}
+# Cells along each axis of a cube. They have many divisors, so that many lattices fit.
+_PERIODIC_CELLS = {1: 720, 2: 60, 3: 24}
+_EMBEDDED_CELLS = {1: 720, 2: 48, 3: 16}
+_SPHERE_INTERVALS, _MOST_INTERVALS = 1024, 4096
 _BYTES_PER_POINT = 1000
+_FINEST = 300_000  # nodes, beyond which `refined` offers nothing
+
+
+def _position(value: Any) -> float | tuple[float, ...]:
+    try:
+        numbers = tuple(map(float, value if isinstance(value, tuple | list) else [value]))
+    except TypeError:
+        numbers = ()
+    if not numbers or not all(abs(number) < 1e30 for number in numbers):
+        raise ValueError("one number, or one for each axis")
+    return numbers if len(numbers) > 1 else numbers[0]
 
 
 @register
 @dataclass(frozen=True)
 class Grid(Discretization):
-    """Masses at evenly spaced points of a torus, for interaction energies.
+    """Masses at evenly spaced points or on equal cells, for interaction energies.
 
-    `points` is the count along each axis: one number, or one for each.
+    Args:
+        points: The count along each axis: one number, or one for each. On the sphere it counts the
+            intervals of the angle from 0 to pi. For particles, only the bound uses the grid.
+        width: In free space, the side of the cube that the grid covers. The compiler finds one.
+        centre: In free space, the centre of that cube.
+
+    Example:
+        >>> print(mn.grid(points=(40, 60)))
+        grid(points = (40, 60))
     """
 
     name = "grid"
     rank = 20
 
     points: int | tuple[int, ...] | None = option(None, counts)
+    width: float | None = option(None, positive)
+    centre: float | tuple[float, ...] | None = option(None, _position)
 
     def discretize(self, problem: Declaration) -> Discretized:
-        if not any(isinstance(unknown, Measure) for unknown in problem.unknowns):
-            raise NotApplicable("grid needs a measure, and the problem has none")
-        potential, torus = _whole_potential(problem), problem.domain
-        assert isinstance(torus, Torus)
-        points = self.points or _default_points(torus)
-        shape = per_axis(points, torus.dimension, "points")
-        if (size := math.prod(shape)) > limits.CELLS:
+        pairs = pair_problem(problem)
+        for name in ("width", "centre"):
+            if getattr(self, name) is not None and (
+                pairs.particles or not isinstance(pairs.domain, Space)
+            ):
+                raise InputError(
+                    f"the option {name} of grid is for measures in free space",
+                    "Leave it out.",
+                    about=self,
+                )
+        if pairs.particles:
+            return self._particles(pairs)
+        if isinstance(pairs.domain, Sphere):
+            _require_capacity(pairs, 4 * sympy.pi * pairs.domain.radius**2, "the sphere", "")
+            method, intervals = self._on_sphere(_SPHERE_INTERVALS)
+            return SphereProblem(method, sphere_form(pairs, intervals), method._finer_sphere())
+        return self._measures(pairs)
+
+    def _on_sphere(self, default: int) -> tuple["Grid", int]:
+        intervals = self.points or default
+        if not (isinstance(intervals, int) and 8 <= intervals <= _MOST_INTERVALS):
+            raise InputError(
+                f"on a sphere, points cannot be {intervals}",
+                f"Give one number from 8 to {_MOST_INTERVALS:,}.",
+                about=self,
+            )
+        return Grid(intervals), intervals
+
+    def _finer_sphere(self) -> tuple[Method, ...]:
+        assert isinstance(self.points, int)
+        return (Grid(2 * self.points),) if 2 * self.points <= _MOST_INTERVALS else ()
+
+    def _particles(self, problem: PairProblem) -> Discretized:
+        domain, method = problem.domain, self
+        basis: Basis | None = None
+        finer: tuple[Method, ...] = ()
+        if not isinstance(domain, Sphere | Torus | Space):
+            raise NotApplicable(
+                f"particles cannot live on {brief(domain)}",
+                "Use a sphere, a torus, or space(d) with a confining integral(V*p).",
+                about=domain,
+            )
+        if isinstance(domain, Sphere):
+            of_chord(problem, 0, 0)
+        if isinstance(domain, Space) or problem.has_external:
+            if self.points is not None:
+                raise InputError(
+                    "these particles have no bound, so grid takes no points",
+                    "Leave them out.",
+                    about=self,
+                )
+        elif isinstance(domain, Sphere):
+            degree = 12 + round(4 * math.sqrt(problem.particles or 0))
+            method, intervals = self._on_sphere(
+                int(np.clip(16 * degree, _SPHERE_INTERVALS, _MOST_INTERVALS))
+            )
+            basis = legendre_basis(intervals, degree * -(-intervals // _SPHERE_INTERVALS))
+            finer = method._finer_sphere()
+        else:
+            method, layout = self._layout(problem, False)
+            basis, finer = Waves(layout.shape), method._finer(layout)
+        return ParticleProblem(method, particle_form(problem, basis), finer)
+
+    def _measures(self, problem: PairProblem) -> Discretized:
+        corner, sides = _box(problem, 1, 0.0)
+        probe = Layout(problem.domain, corner, sides, (1,) * len(sides), False)
+        poles = [
+            sampling.has_pole(problem, key, probe.on_torus(cost), probe.torus, len(sides))
+            for key, cost in problem.pairs.items()
+        ]
+        method, diffuse = self, any(poles) or problem.needs_density
+        if probe.free and (self.width is None or self.centre is None):
+            found = window.window(problem, diffuse)
+            centre = found.centre if self.centre is None else self.centre
+            method = dataclasses.replace(self, width=self.width or found.width, centre=centre)
+        method, layout = method._layout(problem, diffuse)
+        if layout.periodic and len(problem.species) == 1 and not (diffuse or problem.has_external):
+            form, warnings = sampling.plain_form(problem, layout)
+            return GridProblem(problem.declaration, method, form, warnings, method._finer(layout))
+        volume = len(layout.sites) * layout.cell_volume
+        if isinstance(problem.domain, Ellipse):
+            _require_capacity(
+                problem, sympy.pi * math.prod(problem.domain.semi_axes), "the domain", ""
+            )
+            _require_capacity(
+                problem, volume, "the cells inside the domain", " Or use more points."
+            )
+        place = (
+            ("the grid's window", " Or give a larger width.") if layout.free else ("the domain", "")
+        )
+        _require_capacity(problem, volume, *place)
+        return MixtureProblem(
+            method, *sampling.mixture_form(problem, layout), method._finer(layout)
+        )
+
+    def _layout(self, problem: PairProblem, diffuse: bool) -> tuple["Grid", Layout]:
+        corner, sides = _box(problem, self.width, self.centre)
+        periodic = isinstance(problem.domain, Torus)
+        both_ends = not (diffuse or periodic)  # then there is one more point than cells
+        default = _default_cells(
+            sides, (_PERIODIC_CELLS if periodic else _EMBEDDED_CELLS)[len(sides)]
+        )
+        points = self.points or tuple(count + both_ends for count in default)
+        points = points[0] if not self.points and len(set(default)) == 1 else points  # type: ignore[index]
+        cells = tuple(count - both_ends for count in per_axis(points, len(sides), "points"))
+        if (size := math.prod(count + both_ends for count in cells)) > limits.CELLS:
             cause = f"a grid of {size:,} points exceeds the limit of {limits.CELLS:,}"
             raise TooLarge(cause, "Use fewer points.")
-        memory.require(size * _BYTES_PER_POINT, "this grid", "Use fewer points.")
-        sampled = sample(potential, torus, shape, problem)
-        return GridProblem(problem, dataclasses.replace(self, points=points), sampled)
+        layout = Layout(problem.domain, corner, sides, cells, diffuse)
+        nodes = size * (1 if periodic else 2 ** len(sides)) * len(problem.species) ** 2
+        memory.require(nodes * _BYTES_PER_POINT, "this grid", "Use fewer points.")
+        if min(cells) < 1 or not len(layout.sites):
+            raise InputError(
+                f"{points} points are too few for this domain", "Use more.", about=self
+            )
+        return dataclasses.replace(self, points=points), layout
+
+    def _finer(self, layout: Layout) -> tuple[Method, ...]:
+        """Twice the cells. A window widens too, which lessens the loss from its edge."""
+        if math.prod(layout.shape) * 2 ** len(layout.shape) > _FINEST:
+            return ()
+        both_ends = not (layout.diffuse or layout.periodic)
+        points = tuple(2 * count + both_ends for count in layout.cells)
+        width = self.width and float(f"{1.25 * self.width:.4g}")
+        return (Grid(points[0] if len(set(points)) == 1 else points, width, self.centre),)
 
 
-def _default_points(torus: Torus) -> int | tuple[int, ...]:
-    periods = np.array(torus.periods, dtype=float)
-    shares = np.clip(periods / np.exp(np.log(periods).mean()), 1 / 8, 8)
-    sides = 12 * np.maximum(1, np.round(shares * _DEFAULT_POINTS[torus.dimension] / 12))
-    return int(sides[0]) if len(set(sides)) == 1 else tuple(map(int, sides))
-
-
-def _whole_potential(problem: Declaration) -> sympy.Expr:
-    """The one potential whose interaction energy is the objective, as a minimization."""
-    objective, measure = problem.objective, problem.unknowns
-    if len(measure) > 1:
+def _box(problem: PairProblem, width: Any, centre: Any) -> tuple[tuple[sympy.Expr, ...], ...]:
+    """The lower corner and the sides of the box that the grid covers."""
+    domain = problem.domain
+    if isinstance(domain, Torus):
+        ends = [(sympy.Integer(0), period) for period in domain.periods]
+    elif isinstance(domain, Box):
+        ends = list(domain.sides)
+    elif isinstance(domain, Ellipse):
+        ends = [(-axis, axis) for axis in domain.semi_axes]
+    elif isinstance(domain, Space):
+        half, centres = sympy.Rational(str(width)) / 2, _centres(centre, domain.dimension)
+        ends = [(middle - half, middle + half) for middle in centres]
+    else:
         raise NotApplicable(
-            f"grid takes one measure and no other unknown, but the problem has "
-            f"{', '.join(unknown.name for unknown in measure)}",
-            "Keep one measure, and make the numbers parameters.",
-            about=objective,
+            f"measures cannot live on {brief(domain)}",
+            "Use a torus, space, sphere, interval, rectangle, box, disk or ellipse.",
+            about=domain,
         )
-    if problem.constraints:
-        entries = problem.constraints[0].entries
-        raise NotApplicable(
-            "an interaction energy cannot take constraints",
-            "Remove them: a measure has total mass 1 and no negative mass already. To penalize "
-            "another interaction, add a multiple of it to the objective.",
-            about=problem.constraints[0] if problem.origin else entries[0],
-        )
-    terms = sorted(objective.atoms(Interaction), key=sympy.default_sort_key)
-    blanks = [sympy.Dummy(real=True) for _ in terms]
-    linear = objective.xreplace(dict(zip(terms, blanks, strict=True)))
-    if terms and linear.free_symbols <= set(blanks) and linear.is_polynomial(*blanks):
-        weights = [linear.diff(blank) for blank in blanks]
-        offset = linear.xreplace(dict.fromkeys(blanks, sympy.Integer(0)))
-        if all(part.is_number for part in (*weights, offset)):
-            parts = (w * term.potential for w, term in zip(weights, terms, strict=True))
-            return problem.sign * sympy.Add(*parts, 2 * offset)
-    raise NotApplicable(
-        f"{brief(objective)} is not an interaction energy",
-        f"Write a sum of multiples of interaction({measure[0]}, W), plus any constant.",
-        about=objective,
-    )
+    return tuple(low for low, _ in ends), tuple(high - low for low, high in ends)
 
 
-@dataclass(frozen=True)
-class GridDetails:
-    """docs/methods/pairwise.md defines each. Arrays follow the order of the measure's points."""
-
-    uniform_energy: float
-    alpha: float | None
-    phase: str | None
-    first_order_residual: float | None
-    convex_on_support: bool | None
-    grid: tuple[int, ...]
-    periods: tuple[float, ...]
-    potential: Floats
+def _centres(centre: float | tuple[float, ...], dimension: int) -> list[sympy.Rational]:
+    each = (
+        per_axis(centre, dimension, "centre") if isinstance(centre, tuple) else [centre] * dimension
+    )  # type: ignore[arg-type]
+    return [sympy.Rational(str(number)) for number in each]
 
 
-class GridProblem(Discretized):
-    """A point holds the masses, with the last axis running fastest."""
+def _default_cells(sides: tuple[sympy.Expr, ...], cube: int) -> tuple[int, ...]:
+    lengths, step = np.array(sides, dtype=float), math.gcd(cube, 12)
+    shares = np.clip(lengths / np.exp(np.log(lengths).mean()), 1 / 8, 8)
+    return tuple(step * max(1, round(share * cube / step)) for share in shares.tolist())
 
-    def __init__(self, problem: Declaration, method: Grid, sampled: Sampled) -> None:
-        super().__init__(problem, method, sampled.form)
-        self._sampled, self._energy = sampled, sampled.form
-        assert isinstance(problem.domain, Torus)
-        self._periods = tuple(map(float, problem.domain.periods))
 
-    def lift(self, point: Floats) -> Solution:
-        shape = self._energy.shape
-        points = np.indices(shape).reshape(len(shape), -1).T * self._periods / shape
-        return {self.problem.unknowns[0].name: MeasureSolution(points, point[: len(points)])}
-
-    def describe(self) -> str:
-        return f"{' by '.join(f'{side:,}' for side in self._energy.shape)} points"
-
-    def value(self, form: Form, point: Floats) -> float:
-        return self.declared(self._energy.value(point))
-
-    def examine(self, form: Form, point: Floats | None, bound: float | None) -> Findings:
-        energy, warnings = self._energy, self._sampled.warnings
-        alpha = phase = residual = convex = None
-        if point is not None:
-            masses = point[: energy.size]
-            phase, convex = phases.phase(energy, masses), phases.convex_on_support(energy, masses)
-            field = energy.field(masses)
-            residual = max(0.0, float(masses @ field - field.min()))
-            alpha = None if bound is None else phases.guarantee(energy, masses, bound)
-            if phase != "atom" and (better := phases.lattice_off_grid(energy, masses)):
-                sides = better.grid[0] if len(set(better.grid)) == 1 else better.grid
-                warnings += (
-                    f"A lattice of {better.size} points does better, with energy "
-                    f"{self.declared(better.energy):.9g}, but does not fit this grid. It fits "
-                    f"grid(points = {sides}).",
-                )
-        details = GridDetails(
-            self.declared(energy.uniform_energy) + 0.0,
-            alpha,
-            phase,
-            residual,
-            convex,
-            energy.shape,
-            self._periods,
-            self.problem.sign * energy.potential.ravel(),
-        )
-        return Findings((details,), warnings)
+def _require_capacity(problem: PairProblem, volume: sympy.Expr, place: str, remedy: str) -> None:
+    for measure, cap in zip(problem.species, problem.caps, strict=True):
+        if cap is not None and not (cap * volume - 1).is_nonnegative:
+            raise InputError(
+                f"under the cap {measure} <= {brief(cap)}, {place} can hold a mass of only "
+                f"{float(cap * volume):.6g}, so no measure is feasible there",
+                f"A measure has mass 1: raise the cap to at least {1 / float(volume):.6g}.{remedy}",
+                about=problem.declaration.constraints[0],
+            )
 
 
 grid = Grid

@@ -5,10 +5,11 @@ import itertools
 from dataclasses import dataclass
 
 import numpy as np
-from scipy import linalg
+from scipy import fft, linalg
 
 from minorant.core.arrays import Booleans, Floats, Integers
 from minorant.forms.lattices import lattices
+from minorant.forms.layout import Layout
 from minorant.forms.pair_energy import PairEnergyForm
 from minorant.model.potential import Potential
 
@@ -28,21 +29,29 @@ def guarantee(form: PairEnergyForm, masses: Floats, bound: float) -> float:
     return 1.0 if max(possible, -gain) <= noise else gain / max(possible, noise)
 
 
-def phase(form: PairEnergyForm, masses: Floats) -> str:
-    """One of atom, uniform, lattice, atoms and density."""
+def phase_in(layout: Layout, masses: Floats) -> str:
+    """The phase of masses at a layout's sites."""
+    if np.ptp(masses) <= 1e-4 * masses.max() and len(masses) > 1:
+        return "uniform"
+    found = "density" if layout.diffuse else phase(layout.spread(masses))
+    return "atoms" if found == "lattice" and not layout.periodic else found
+
+
+def phase(masses: Floats) -> str:
+    """One of atom, uniform, lattice, atoms and density, for masses in a periodic grid's shape."""
     support = _support(masses)
     count = int(support.sum())
     if count == 1:
         return "atom"
     equal = np.ptp(masses[support]) <= 1e-4 * masses.max()
-    if equal and count == form.size:
+    if equal and count == masses.size:
         return "uniform"
     # An atom between grid points is shared by two neighbours on each axis, and never by three.
-    shaped = support.reshape(form.shape)
-    if _three_in_a_row(shaped) or _in_one_cell(shaped):
+    if _three_in_a_row(support) or _in_one_cell(support):
         return "density"
     # A set has no more differences than points only if it is a shifted subgroup.
-    if equal and (form.autocorrelation(support.astype(float)) > 0.5).sum() == count:
+    differences = fft.ifftn(np.abs(fft.fftn(support)) ** 2).real > 0.5
+    if equal and differences.sum() == count:
         return "lattice"
     return "atoms"
 
@@ -66,15 +75,15 @@ def _three_in_a_row(support: Booleans) -> bool:
 
 def convex_on_support(form: PairEnergyForm, masses: Floats) -> bool | None:
     """Whether the energy is convex on the measures with this support. None if too large to say."""
-    places, tolerance = np.flatnonzero(_support(masses)), 1e-9 * form.scale
-    if form.spectrum.min() >= -tolerance * len(places):
+    sites, tolerance = np.flatnonzero(_support(masses)), 1e-9 * form.scale
+    if form.spectrum.min() >= -tolerance * len(sites):
         return True
-    if len(places) > _DENSE_SUPPORT:
-        return False if len(places) == form.size else None
-    matrix = form.between(places)
+    if len(sites) > _DENSE_SUPPORT:
+        return False if len(sites) == form.size else None
+    matrix = form.between(sites)
     matrix -= matrix.mean(axis=0)  # only changes of total mass zero count
     matrix -= matrix.mean(axis=1, keepdims=True)
-    matrix[np.diag_indices(len(places))] += tolerance * len(places)
+    matrix[np.diag_indices(len(sites))] += tolerance * len(sites)
     return linalg.lapack.dpotrf(matrix / form.scale, overwrite_a=True)[1] == 0
 
 

@@ -21,17 +21,18 @@ proves |f| <= C r^-q with q > d beyond that reach and compares their sum with an
 `form.declared.images` holds each reach and tail, and `form.lower` has paid for them.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from minorant.core.arrays import EPSILON, Floats
 from minorant.core.errors import InputError
-from minorant.discretize.grid.method import GridProblem
+from minorant.discretize.grid.periodic import GridProblem
 from minorant.forms.pair_energy import PairEnergyForm
 from minorant.methods.autocorrelation.continuum import continuum_bound
+from minorant.methods.autocorrelation.matrix_certificate import MatrixCertificate
 from minorant.methods.certificate import Bound, Subject, TypedCertificate
 from minorant.numerics.fourier_sums import fourier_sum
 from minorant.proof import grid
@@ -55,6 +56,15 @@ class CosineCertificate(TypedCertificate):
         if not 1 <= len(arrays) <= 2:
             raise ValueError(f"it has {len(arrays)} arrays, where one or two belong")
         return super().of(arrays)
+
+    @classmethod
+    def read(cls, stored: Mapping[str, Any], subject: Subject) -> Any:
+        """The other settings of the relaxation have a record of their own."""
+        if isinstance(subject.form, PairEnergyForm):
+            return super().read(stored, subject)
+        if stored["kind"] != MatrixCertificate.kind:
+            raise ValueError(f"it is not of the kind {MatrixCertificate.kind}")
+        return MatrixCertificate.read(stored, subject)
 
     @property
     def for_continuum(self) -> Floats:

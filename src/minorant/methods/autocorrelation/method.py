@@ -5,14 +5,17 @@ draws from r. Such an f is even, and neither it nor any of its cosine coefficien
 Minimizing over all f with these properties is a linear program. Its dual splits the potential as
 w = W+ + K + 2E, where W+ >= 0, K has no negative cosine coefficient, and E is the bound.
 
-The certificate's first array holds K's coefficients; `certificate.py` says what they prove. A
-second array, if there is one, holds those of another K that gives a better continuum bound.
+This module holds that program, for one measure on a torus. `general` holds its extension to every
+other setting. `certificate` says what K's coefficients prove.
+
+Source: M. Bandegi and D. Shirokoff, Approximate global minimizers to pairwise interaction problems
+via convex relaxation (2018).
 """
 
 import dataclasses
 import functools
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -21,13 +24,18 @@ from minorant.core.arrays import Floats
 from minorant.core.findings import Findings
 from minorant.core.registry import register
 from minorant.core.settings import BUILTIN, Settings
-from minorant.forms.pair_energy import PairEnergyForm
+from minorant.forms.pair_energy import PairEnergyForm, PairForm
 from minorant.methods.autocorrelation.certificate import (
     CosineCertificate,
     cleaned,
     grid_bound,
 )
-from minorant.methods.autocorrelation.continuum import ContinuumBound, continuum_bound, lowered
+from minorant.methods.autocorrelation.continuum import (
+    ContinuumBound,
+    continuum_bound,
+    lowered_potential,
+)
+from minorant.methods.autocorrelation.general import HarmonicRelaxed, UnrelaxedParticles
 from minorant.methods.base import Bound, Outcome, Relaxation, Relaxed
 from minorant.numerics.fourier_sums import fourier_sum
 from minorant.solvers.cosine import builtin
@@ -41,15 +49,22 @@ _NOTABLE_LOSS = 0.01
 @register
 @dataclass(frozen=True)
 class Autocorrelation(Relaxation):
-    """A linear program over the distribution of displacements, for interaction energies."""
+    """A convex program over the distributions of displacements, for every interaction energy.
+
+    Example:
+        >>> print(mn.autocorrelation())
+        autocorrelation
+    """
 
     name = "autocorrelation"
     rank = 10
-    form = PairEnergyForm
+    form = PairForm
     certificate = CosineCertificate
 
-    def relax(self, form: PairEnergyForm) -> Relaxed:
-        return AutocorrelationRelaxed(self, form)
+    def relax(self, form: Any) -> Relaxed:
+        if isinstance(form, PairEnergyForm):
+            return AutocorrelationRelaxed(self, form)
+        return UnrelaxedParticles(self) if form.coupling is None else HarmonicRelaxed(self, form)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -79,6 +94,7 @@ class AutocorrelationDetails:
 class AutocorrelationRelaxed(Relaxed):
     def __init__(self, method: Relaxation, form: PairEnergyForm) -> None:
         self.method, self.form, self.scale = method, form, form.scale
+        self._reason: str | None = None
 
     @functools.cached_property
     def cvxpy(self) -> "Problem":
@@ -98,14 +114,18 @@ class AutocorrelationRelaxed(Relaxed):
         return cp.Problem(cp.Minimize(orbits.means(costs) @ masses), constraints)
 
     def solve(self, settings: Settings) -> PairOutcome:
-        outcome = self._solve(self.form.potential, settings)
-        first = outcome.certificate.coefficients
-        bound, continuum = grid_bound(self.form, first), self._continuum(first).value
-        gain = max(self.form.uniform_energy - bound, _NOTABLE_LOSS * self.scale)
-        if continuum is None or bound - continuum <= _NOTABLE_LOSS * gain or not settings.remaining:
+        form, outcome = self.form, self._solve(self.form.potential, settings)
+        if form.declared is None or not settings.remaining:
+            return outcome
+        first, under = outcome.certificate.coefficients, lowered_potential(form)
+        bound = grid_bound(form, first)
+        notable = _NOTABLE_LOSS * max(form.uniform_energy - bound, _NOTABLE_LOSS * self.scale)
+        if bound - float((under - fourier_sum(first)[0]).min()) / 2 <= notable:
+            return outcome
+        if (continuum := self._continuum(first).value) is None or bound - continuum <= notable:
             return outcome
         # Next to a jump or a cusp, K should have been fitted under what lies between the points.
-        second = self._solve(lowered(self.form), settings).certificate.coefficients
+        second = self._solve(under, settings).certificate.coefficients
         if (improved := self._continuum(second).value) is None or improved <= continuum:
             return outcome
         return dataclasses.replace(outcome, certificate=CosineCertificate(first, (second,)))
@@ -137,8 +157,9 @@ class AutocorrelationRelaxed(Relaxed):
         )
 
     def check(self, certificate: CosineCertificate) -> Bound:
-        continuum = self._continuum(certificate.for_continuum).value
-        return Bound(grid_bound(self.form, certificate.coefficients), continuum=continuum)
+        found = self._continuum(certificate.for_continuum)
+        self._reason = found.reason
+        return Bound(grid_bound(self.form, certificate.coefficients), continuum=found.value)
 
     def _continuum(self, coefficients: Floats) -> ContinuumBound:
         return continuum_bound(self.form, cleaned(self.form, coefficients))
@@ -153,7 +174,7 @@ class AutocorrelationRelaxed(Relaxed):
             rest - rest.min(), kernel, float(rest.min() / 2), coefficients.ravel()
         )
         relaxed = None if outcome.displacements is None else outcome.displacements.ravel()
-        reason = self._continuum(outcome.certificate.for_continuum).reason
+        reason = self._reason
         warnings = (f"There is no continuum bound. {reason}",) if reason else ()
         return Findings((AutocorrelationDetails(parts, relaxed, reason),), warnings)
 

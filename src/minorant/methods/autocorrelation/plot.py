@@ -1,183 +1,329 @@
-"""A measure with its potential, its autocorrelation against W+, and the decomposition."""
+"""Measures with their potentials, particles, and the decomposition of the pair potential."""
 
-from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
 from minorant.core.arrays import Floats
-from minorant.core.solution import MeasureSolution
+from minorant.discretize.grid.mixture import MixtureDetails
+from minorant.discretize.grid.particles import ParticleDetails
+from minorant.discretize.grid.periodic import GridDetails
+from minorant.discretize.grid.sphere import SphereDetails
+from minorant.forms.layout import signed_indices
 from minorant.forms.pair_energy import PairEnergyForm
 from minorant.report.plots.fields import axis_names
 from minorant.report.plots.figure import painter
+from minorant.report.plots.sheet import Sheet, colour_bar, legend_below
 
 if TYPE_CHECKING:
     from minorant.report.result import Result
 
 _VISIBLE = 1e-4  # of the largest mass
+_PANEL = 4.9, 4.4
+_COLOURS = ("Blues", "Oranges", "Greens", "Reds", "Purples")
 
 
-@dataclass(frozen=True)
-class _Scene:
-    """Arrays have the grid's shape. `parts` are W+ and K, if the relaxation gave them."""
+def _panels(sheet: Sheet, names: list[str], spatial: list[str]) -> dict[str, Any]:
+    return sheet.panels([names], (max(7, _PANEL[0] * len(names)), _PANEL[1]), spatial=spatial)
 
-    name: str
-    axis_names: tuple[str, ...]
-    periods: Floats
-    atomic: bool
-    energy: PairEnergyForm
-    masses: Floats
-    parts: tuple[Floats, Floats] | None
-    relaxed: Floats | None
 
-    @classmethod
-    def of(cls, result: "Result") -> "_Scene":
-        details, name = result.details, next(iter(result.solution))
+def _atomic(phase: str) -> bool:
+    return phase not in ("density", "uniform")
 
-        def shaped(values: Any) -> Floats:
-            return np.reshape(np.asarray(values, dtype=float), details.grid)
 
-        potential, split = shaped(details.potential), getattr(details, "decomposition", None)
-        relaxed = getattr(details, "autocorrelation", None)
-        return cls(
-            name,
-            axis_names(result),
-            np.array(details.periods),
-            details.phase not in ("density", "uniform"),
-            PairEnergyForm(potential, potential),
-            shaped(result.solution[name].masses),
-            None if split is None else (shaped(split.w_plus), shaped(split.k)),
-            None if relaxed is None else shaped(relaxed),
+@painter(details=GridDetails)
+def paint_on_torus(result: "Result", sheet: Sheet) -> None:
+    details, name = result.details, next(iter(result.solution))
+    shape, part = tuple(details.grid), result.solution[name]
+    potential, spacing = np.reshape(details.potential, shape), np.array(details.periods) / shape
+    energy, masses = PairEnergyForm(potential, potential), np.asarray(part.masses)
+    split = getattr(details, "decomposition", None) if details.phase != "uniform" else None
+    axes = _panels(sheet, [name, *["_pairs", "_split"] * bool(split)], [name] * (len(shape) == 3))
+    field = energy.field(masses) + 2 * energy.uniform_energy
+    _measure(axes[name], result, name, details.phase, spacing, field, f"W * {name}")
+    if split is None:
+        return
+    steps = signed_indices(shape) * spacing
+    w_plus = np.where(np.array(split.w_plus) > 1e-8 * energy.scale, split.w_plus, 0)
+    reached = energy.autocorrelation(masses).ravel()
+    _autocorrelation(axes["_pairs"], result, steps, spacing, reached, w_plus)
+    sign = 1 if result.sense == "minimize" else -1
+    _decomposition(axes["_split"], result, steps, sign * potential.ravel(), split, "2E")
+
+
+@painter(details=MixtureDetails)
+def paint_mixture(result: "Result", sheet: Sheet) -> None:
+    details, names = result.details, list(result.solution)
+    spacing, split = np.array(details.spacing), getattr(details, "decomposition", None)
+    own = names[:1] if len(spacing) == 1 else names
+    split = split if details.phase != "uniform" else None
+    axes = _panels(sheet, [*own, *["_split"] * bool(split)], own * (len(spacing) == 3))
+    if len(spacing) == 1 and len(names) > 1:
+        for k, name in enumerate(names):
+            part, atomic = result.solution[name], _atomic(details.phases[name])
+            _on_line(
+                axes[own[0]],
+                np.ravel(part.points),
+                np.asarray(part.masses),
+                spacing[0],
+                atomic,
+                name,
+                k,
+            )
+        kinds = {"mass" if _atomic(details.phases[name]) else "density" for name in names}
+        axes[own[0]].set(xlabel=axis_names(result)[0], ylabel=" or ".join(sorted(kinds)))
+        legend_below(axes[own[0]])
+        return
+    for k, name in enumerate(names):
+        field = np.asarray(details.effective_potential[name])
+        _measure(
+            axes[name], result, name, details.phases[name], spacing, field, "effective potential", k
+        )
+    if split:
+        _decomposition(
+            axes["_split"], result, np.array(split.displacements), split.potential, split, "c"
         )
 
-    @property
-    def field(self) -> Floats:
-        centred = self.energy.field(self.masses).reshape(self.masses.shape)
-        return centred + 2 * self.energy.uniform_energy
 
-    def ticks(self, axis: int, centred: bool = False) -> Floats:
-        side = self.masses.shape[axis]
-        return (np.arange(side) - centred * (side // 2)) * self.periods[axis] / side
+@painter(details=SphereDetails)
+def paint_on_sphere(result: "Result", sheet: Sheet) -> None:
+    details, names = result.details, list(result.solution)
+    split = getattr(details, "decomposition", None)
+    axes = _panels(sheet, ["main", *["_split"] * bool(split)], ["main"] * (details.density is None))
+    for k, name in enumerate(names):
+        points, masses = (
+            np.asarray(result.solution[name].points),
+            np.asarray(result.solution[name].masses),
+        )
+        if details.density is None:
+            _globe(axes["main"], float(np.linalg.norm(points[0])), result)
+            axes["main"].scatter(*points.T, s=90 * masses / masses.max(), color=f"C{k}", label=name)
+        else:
+            edges = np.linspace(0, 180, len(details.density[name]) + 1)
+            axes["main"].stairs(details.density[name], edges, fill=True, alpha=0.6, label=name)
+            pole = axis_names(result)[details.polar_axis]
+            axes["main"].set(xlabel=f"angle from the {pole} axis, in degrees", ylabel="density")
+    axes["main"].set_title(" and ".join(names))
+    if len(names) > 1:
+        legend_below(axes["main"])
+    if split:
+        _decomposition(
+            axes["_split"],
+            result,
+            np.array(split.displacements),
+            split.potential,
+            split,
+            "c",
+            "chord",
+        )
 
-    def atoms(self, masses: Floats, centred: bool = False) -> tuple[list[Floats], Floats]:
-        masses = np.fft.fftshift(masses) if centred else masses
-        places = np.nonzero(masses > _VISIBLE * masses.max())
-        return [self.ticks(a, centred)[index] for a, index in enumerate(places)], masses[places]
 
-
-def _applies(result: "Result") -> bool:
-    kinds = [type(result.solution[name]) for name in result.solution]
-    return kinds == [MeasureSolution] and hasattr(result.details, "potential")
-
-
-@painter(_applies)
-def paint_measure(result: "Result", figure: Figure) -> None:
-    scene = _Scene.of(result)
-    figure.set_size_inches(13 if scene.parts else 7.5, 4.2)
-    count, dimension = 3 if scene.parts else 1, scene.masses.ndim
-    first = figure.add_subplot(1, count, 1, projection="3d" if dimension == 3 else None)
-    (_measure_on_line, _measure_in_plane, _measure_in_space)[dimension - 1](first, scene)
-    if scene.parts:
-        draw = _autocorrelation_on_line if dimension == 1 else _autocorrelation_in_plane
-        w_plus = np.where(scene.parts[0] > 1e-8 * scene.energy.scale, scene.parts[0], 0)
-        draw(figure.add_subplot(1, 3, 2), scene, w_plus)
-        _decomposition(figure.add_subplot(1, 3, 3), scene, scene.parts, result.sense)
-
-
-def _masses_on_line(axes: Axes, scene: _Scene, masses: Floats, centred: bool, label: str) -> None:
-    if scene.atomic:
-        (places,), weights = scene.atoms(masses, centred)
-        axes.vlines(places, 0, weights, color="C0")
-        axes.plot(places, weights, "o", color="C0", markersize=4, label=label)
+@painter(details=ParticleDetails)
+def paint_particles(result: "Result", sheet: Sheet) -> None:
+    details, name = result.details, next(iter(result.solution))
+    points, split = (
+        np.asarray(result.solution[name].points),
+        getattr(details, "decomposition", None),
+    )
+    dimension, names = points.shape[1], axis_names(result)
+    axes = _panels(sheet, ["main", *["_split"] * bool(split)], ["main"] * (dimension == 3))
+    main, energies = axes["main"], np.array(details.energies)
+    size = float(np.clip(3000 / len(points), 8, 110))
+    if dimension == 1:
+        main.plot(points[:, 0], energies.round(10), "o", markersize=np.sqrt(size) / 1.5)
+        main.set(xlabel=names[0], ylabel="energy of the particle")
     else:
-        heights = (np.fft.fftshift(masses) if centred else masses) * len(masses) / scene.periods[0]
-        axes.fill_between(scene.ticks(0, centred), heights, step="mid", alpha=0.6, label=label)
-    axes.set_ylabel("mass" if scene.atomic else "density", color="C0")
+        distances = np.linalg.norm(points[:, None] - points, axis=2)
+        bonds = np.argwhere(np.triu(distances < 1.25 * np.median(np.sort(distances)[:, 1]), 1))
+        for pair in bonds if len(bonds) < 3000 else ():
+            main.plot(*points[pair].T, color="0.6", linewidth=0.6, zorder=0)
+        varied = np.ptp(energies) > 1e-6 * np.abs(energies).max()
+        dots = main.scatter(*points.T, s=size, c=energies if varied else "C0")
+        main.set(**{f"{letter}label": own for letter, own in zip("xyz", names, strict=False)})
+        if details.radius is not None:
+            _globe(main, details.radius, result)
+        if varied:
+            main.figure.colorbar(
+                dots, ax=main, label="energy of the particle", shrink=0.7, pad=0.04 * dimension
+            )
+    if details.periods is not None:
+        main.set(
+            **{
+                f"{letter}lim": (0, period)
+                for letter, period in zip("xyz", details.periods, strict=False)
+            }
+        )
+    if dimension > 1:
+        main.set_aspect("equal")
+    main.set_title(f"{len(points)} particles")
+    if split:
+        label = "chord" if details.radius else ""
+        _decomposition(
+            axes["_split"],
+            result,
+            np.array(split.displacements),
+            split.potential,
+            split,
+            "c",
+            label,
+        )
+
+
+def _globe(axes: Any, radius: float, result: "Result") -> None:
+    around, polar = np.meshgrid(np.linspace(0, 2 * np.pi, 49), np.linspace(0, np.pi, 25))
+    x, y, z = radius * np.array(
+        [np.sin(polar) * np.cos(around), np.sin(polar) * np.sin(around), np.cos(polar)]
+    )
+    axes.plot_wireframe(x, y, z, rstride=4, cstride=4, color="0.85", linewidth=0.4)
+    for letter, name in zip("xyz", axis_names(result), strict=True):
+        axes.set(**{f"{letter}label": name, f"{letter}ticks": [-radius, 0, radius]})
+    axes.set_aspect("equal")
+
+
+def _measure(
+    axes: Any,
+    result: "Result",
+    name: str,
+    phase: str,
+    spacing: Floats,
+    field: Floats,
+    label: str,
+    k: int = 0,
+) -> None:
+    """One measure on a grid, with the potential that it feels."""
+    points, masses = (
+        np.asarray(result.solution[name].points),
+        np.asarray(result.solution[name].masses),
+    )
+    names, atomic = axis_names(result), _atomic(phase)
+    varies = np.ptp(field) > 1e-9 * np.abs(field).max() + 1e-14 * abs(result.value or 0)
+    if len(spacing) == 1:
+        _on_line(axes, points[:, 0], masses, spacing[0], atomic, name, k)
+        axes.set(xlabel=names[0], ylabel="mass" if atomic else "density")
+        legend_below(axes, *([_beside(axes, points[:, 0], field, label)] if varies else []))
+    elif len(spacing) == 2 and atomic:
+        _image(axes, points, spacing, field, "Greys", label, names)
+        _dots(axes, points, masses, color=f"C{k}")
+    elif len(spacing) == 2:
+        _image(axes, points, spacing, masses / spacing.prod(), _COLOURS[k % 5], "density", names)
+        x, y, values = _gridded(points, spacing, field)
+        if min(values.shape) > 1 and varies:
+            axes.contour(x, y, values.T, colors="C3", linewidths=0.6)
+    else:
+        _dots(axes, points, masses, color=f"C{k}")
+        for letter, own, low, high in zip(
+            "xyz", names, points.min(axis=0), points.max(axis=0) + spacing, strict=True
+        ):
+            axes.set(**{f"{letter}label": own, f"{letter}lim": (low, high)})
+    axes.set_title(f"{name} and its potential" if varies and len(spacing) < 3 else name)
+
+
+def _on_line(
+    axes: Axes, x: Floats, masses: Floats, spacing: float, atomic: bool, label: str, k: int = 0
+) -> None:
+    if atomic:
+        shown = masses > _VISIBLE * masses.max()
+        axes.vlines(x[shown], 0, masses[shown], color=f"C{k}")
+        axes.plot(x[shown], masses[shown], "o", color=f"C{k}", markersize=4, label=label)
+    else:
+        axes.fill_between(
+            x, masses / spacing, step="mid", alpha=0.6, color=f"C{k}", linewidth=0, label=label
+        )
 
 
 def _beside(axes: Axes, x: Floats, values: Floats, label: str) -> Axes:
-    axes.set_ylim(0, 1.15 * axes.get_ylim()[1])  # room for the legend
+    axes.set_ylim(bottom=0)
     twin = axes.twinx()
-    twin.plot(x, values, color="C3", linewidth=1.2)
-    low, high = twin.get_ylim()
-    twin.set_ylim(low, high + 0.15 * (high - low))
-    twin.set_ylabel(label, color="C3")
+    twin.plot(x, values, color="C3", linewidth=1.2, label=f"{label} (right)")
+    twin.tick_params(axis="y", colors="C3")
+    twin.yaxis.set_major_locator(MaxNLocator(5))
     return twin
 
 
-def _measure_on_line(axes: Axes, scene: _Scene) -> None:
-    _masses_on_line(axes, scene, scene.masses, False, scene.name)
-    _beside(axes, scene.ticks(0), scene.field.round(12), f"W * {scene.name}")
-    axes.set(xlabel=scene.axis_names[0], title=f"{scene.name} and its potential")
-
-
-def _autocorrelation_on_line(axes: Axes, scene: _Scene, w_plus: Floats) -> None:
-    _masses_on_line(axes, scene, scene.energy.autocorrelation(scene.masses), True, "candidate")
-    if scene.relaxed is not None:
-        (places,), weights = scene.atoms(scene.relaxed, centred=True)
-        heights = weights if scene.atomic else weights * len(w_plus) / scene.periods[0]
-        size = 6 if len(places) < 40 else 1.5
-        axes.plot(places, heights, "kx", markersize=size, label="relaxed")
-    _beside(axes, scene.ticks(0, True), np.fft.fftshift(w_plus), "W+").set_ylim(bottom=0)
-    axes.set(xlabel="displacement", title="autocorrelation against W+")
-    axes.legend(loc="upper right", fontsize=8, ncols=2)
+def _gridded(points: Floats, spacing: Floats, values: Floats) -> tuple[Floats, Floats, Floats]:
+    """The ticks of both axes and an array of the values, which is NaN where there is no point."""
+    low = points.min(axis=0)
+    indices = np.round((points - low) / spacing).astype(int)
+    found = np.full(indices.max(axis=0) + 1, np.nan)
+    found[tuple(indices.T)] = values
+    x, y = (low[axis] + spacing[axis] * np.arange(count) for axis, count in enumerate(found.shape))
+    return x, y, found
 
 
 def _image(
-    axes: Axes, scene: _Scene, values: Floats, centred: bool, colours: str, label: str
+    axes: Axes,
+    points: Floats,
+    spacing: Floats,
+    values: Floats,
+    colours: str,
+    label: str,
+    names: tuple[str, ...],
 ) -> None:
-    shown = np.fft.fftshift(values) if centred else values
-    x, y = scene.ticks(0, centred), scene.ticks(1, centred)
-    mesh = axes.pcolormesh(x, y, shown.T, cmap=colours, shading="nearest", rasterized=True)
-    axes.set(xlabel=scene.axis_names[0], ylabel=scene.axis_names[1], aspect="equal")
-    axes.figure.colorbar(mesh, cax=axes.inset_axes((1.03, 0, 0.04, 1)), label=label)
+    x, y, found = _gridded(points, spacing, values)
+    least = 0 if label == "density" else None
+    mesh = axes.pcolormesh(
+        x, y, found.T, cmap=colours, vmin=least, shading="nearest", rasterized=True
+    )
+    axes.set(xlabel=names[0], ylabel=names[1], aspect="equal")
+    colour_bar(axes, mesh, label)
 
 
-def _dots(axes: Axes, scene: _Scene, masses: Floats, centred: bool, **style: Any) -> None:
-    places, weights = scene.atoms(masses, centred)
-    largest = np.clip(3000 / len(weights), 6, 70)
-    axes.scatter(*places, **{"s": largest * weights / weights.max(), **style})
+def _dots(axes: Axes, points: Floats, masses: Floats, **style: Any) -> None:
+    shown = masses > _VISIBLE * masses.max()
+    sizes = np.clip(3000 / shown.sum(), 6, 70) * masses[shown] / masses.max()
+    axes.scatter(*points[shown].T, **{"s": sizes, **style})
 
 
-def _measure_in_plane(axes: Axes, scene: _Scene) -> None:
-    if scene.atomic:
-        _image(axes, scene, scene.field, False, "Greys", f"W * {scene.name}")
-        _dots(axes, scene, scene.masses, False, color="C0")
+def _autocorrelation(
+    axes: Axes, result: "Result", steps: Floats, spacing: Floats, reached: Floats, w_plus: Floats
+) -> None:
+    names, atomic = axis_names(result), _atomic(result.details.phase)
+    relaxed = result.details.autocorrelation and np.array(result.details.autocorrelation)
+    if len(spacing) == 1:
+        order = np.argsort(steps[:, 0])
+        _on_line(axes, steps[order, 0], reached[order], spacing[0], atomic, "candidate")
+        if relaxed is not None:
+            shown = relaxed > _VISIBLE * relaxed.max()
+            heights, size = (
+                relaxed[shown] / (1 if atomic else spacing[0]),
+                6 if shown.sum() < 40 else 1.5,
+            )
+            axes.plot(steps[shown, 0], heights, "kx", markersize=size, label="relaxed")
+        axes.set(xlabel="displacement", ylabel="mass" if atomic else "density")
+        legend_below(axes, _beside(axes, steps[order, 0], w_plus[order], "W+"))
     else:
-        density = scene.masses * scene.masses.size / scene.periods.prod()
-        _image(axes, scene, density.round(12), False, "Blues", "density")
-        if min(density.shape) > 1 and np.ptp(scene.field) > 1e-9 * scene.energy.scale:
-            axes.contour(scene.ticks(0), scene.ticks(1), scene.field.T, colors="C3", linewidths=0.6)
-    axes.set_title(f"{scene.name} and its potential")
+        plane = ~steps[:, 2:].any(axis=1)
+        _image(axes, steps[plane, :2], spacing[:2], w_plus[plane], "Reds", "W+", names)
+        _dots(axes, steps[plane, :2], reached[plane], color="C0", label="candidate", linewidths=0)
+        if relaxed is not None and atomic:
+            _dots(axes, steps[plane, :2], relaxed[plane], color="k", marker="x", label="relaxed")
+            legend_below(axes)
+    axes.set_title(
+        "autocorrelation against W+" + (f", at {names[2]} = 0" if len(spacing) == 3 else "")
+    )
 
 
-def _measure_in_space(axes: Any, scene: _Scene) -> None:
-    _dots(axes, scene, scene.masses, False, color="C0")
-    for letter, name, period in zip("xyz", scene.axis_names, scene.periods, strict=False):
-        axes.set(**{f"{letter}label": name, f"{letter}lim": (0, period)})
-    axes.set_title(scene.name)
-
-
-def _autocorrelation_in_plane(axes: Axes, scene: _Scene, w_plus: Floats) -> None:
-    plane = (slice(None), slice(None), 0)[: w_plus.ndim]
-    _image(axes, scene, w_plus[plane], True, "Reds", "W+")
-    reached = scene.energy.autocorrelation(scene.masses)[plane]
-    _dots(axes, scene, reached, True, color="C0", label="candidate", linewidths=0)
-    if scene.relaxed is not None and scene.atomic:
-        _dots(axes, scene, scene.relaxed[plane], True, color="k", marker="x", label="relaxed")
-        axes.legend(loc="upper right", fontsize=8)
-    where = f", at {scene.axis_names[2]} = 0" if w_plus.ndim == 3 else ""
-    axes.set_title(f"autocorrelation against W+{where}")
-
-
-def _decomposition(axes: Axes, scene: _Scene, parts: tuple[Floats, Floats], sense: str) -> None:
-    line = (slice(None), 0, 0)[: scene.masses.ndim]
-    name, sign = ("W", 1) if sense == "minimize" else ("-W", -1)
-    curves = zip((sign * scene.energy.potential, *parts), (name, "W+", "K"), strict=True)
-    for (values, label), colour in zip(curves, ("k", "C3", "C2"), strict=True):
-        axes.plot(scene.ticks(0, True), np.fft.fftshift(values[line]), color=colour, label=label)
-    axes.set(xlabel=f"displacement along {scene.axis_names[0]}", title=f"{name} = W+ + K + 2E")
+def _decomposition(
+    axes: Axes,
+    result: "Result",
+    steps: Floats,
+    potential: Any,
+    split: Any,
+    constant: str,
+    label: str = "",
+) -> None:
+    """Along the first axis. A core that towers over the kernel is cut off."""
+    line = np.flatnonzero(~steps[:, 1:].any(axis=1))
+    line, name = line[np.argsort(steps[line, 0])], "W" if result.sense == "minimize" else "-W"
+    curves = [np.asarray(values)[line] for values in (potential, split.w_plus, split.k)]
+    for values, own, colour in zip(curves, (name, "W+", "K"), ("k", "C3", "C2"), strict=True):
+        axes.plot(steps[line, 0], values, color=colour, label=own)
+    low, high = min(curve.min() for curve in curves), max(curves[2].max(), np.median(curves[0]))
+    if curves[0].max() > high + 2 * (high - low) > high:
+        axes.set_ylim(low - 0.1 * (high - low), high + 2 * (high - low))
+    label = label or f"displacement along {axis_names(result)[0]}"
+    axes.set(xlabel=label, title=f"{name} = W+ + K + {constant}")
     axes.grid(alpha=0.3)
-    axes.legend(fontsize=8)
+    legend_below(axes)

@@ -2,6 +2,8 @@
 
 Each step multiplies r by the correlation of r with f / (r o r). That lowers the Kullback-Leibler
 divergence of the autocorrelation r o r from the target f. It does not look at the energy.
+
+Source: T. J. Schulz and D. L. Snyder, Image recovery from correlations (1992).
 """
 
 from dataclasses import dataclass
@@ -29,7 +31,15 @@ class DivergenceDetails:
 @register
 @dataclass(frozen=True)
 class SchulzSnyder(Recovery):
-    """Matches the relaxed autocorrelation from a random start, as Bandegi and Shirokoff do."""
+    """Matches the relaxed autocorrelation from a random start, as Bandegi and Shirokoff do.
+
+    Args:
+        steps: How many steps the iteration takes.
+
+    Example:
+        >>> print(mn.schulz_snyder(steps=100))
+        schulz_snyder(steps = 100)
+    """
 
     name = "schulz_snyder"
     forms = (PairEnergyForm,)

@@ -90,7 +90,14 @@ def _triple_bound(orbits: triples.Triples, lower: Floats, factor: Floats) -> flo
 @register
 @dataclass(frozen=True)
 class ThreePoint(Relaxation):
-    """A semidefinite program over triples of points: stronger and dearer than autocorrelation."""
+    """A semidefinite program over triples of points: stronger and dearer than autocorrelation.
+
+    It takes one measure with a finite potential on a torus.
+
+    Example:
+        >>> print(mn.three_point())
+        three_point
+    """
 
     name = "three_point"
     form = PairEnergyForm

@@ -30,9 +30,11 @@ def memory(orbits: Orbits) -> float:
     return 16.0 * min(len(orbits), _LARGEST_FACTOR) ** 2 + 400.0 * len(orbits.labels)
 
 
-def solve(orbits: Orbits, costs: Floats, settings: Settings) -> tuple[Best, Stop]:
+def solve(
+    orbits: Orbits, costs: Floats, settings: Settings, self_weight: float = 0.0
+) -> tuple[Best, Stop]:
     """`costs` has an entry for each orbit, mean zero over the grid, and size about 1."""
-    best = Best(orbits, costs)
+    best = Best(orbits, costs, self_weight)
     best.offer_masses(np.eye(1, len(costs))[0])
     best.offer_multipliers(
         orbits.sizes * orbits.transform(orbits.sizes * costs) / len(orbits.labels)
@@ -78,7 +80,7 @@ def _widened(orbits: Orbits, chosen: Booleans) -> Booleans:
 
 def _interior(best: Best, allowed: Booleans, settings: Settings) -> Booleans:
     """Solve with mass on the allowed orbits. Returns the others whose dual constraint fails."""
-    system = CosineSystem(best.orbits, best.costs, np.flatnonzero(allowed))
+    system = CosineSystem(best.orbits, best.costs, np.flatnonzero(allowed), best.self_weight)
     failing = np.zeros_like(allowed)
 
     def observe(state: State) -> Stop | None:

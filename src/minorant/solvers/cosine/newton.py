@@ -4,8 +4,8 @@ All cosine constraints are kept. A product of cosines is a mean of cosines, so e
 the normal matrix C' diag(D) C is the mean over the symmetries g of (C D)(x_o + g x_l): one
 transform and a table look-up, where a general solver multiplies dense matrices.
 
-A primal vector holds the masses p and then the coefficients (C p)[1:]. A dual vector holds the
-slacks and then the multipliers y[1:]. The start is strictly feasible, and so is every iterate.
+A primal vector holds the masses p and then the coefficients (C p + g)[1:]. A dual vector holds
+the slacks and then the multipliers y[1:]. The start and every iterate are strictly feasible.
 """
 
 import numpy as np
@@ -22,15 +22,18 @@ _ROWS = 64  # of the normal matrix at a time, which keeps the look-ups in the ca
 
 
 class CosineSystem:
-    def __init__(self, orbits: Orbits, costs: Floats, support: Integers) -> None:
+    def __init__(
+        self, orbits: Orbits, costs: Floats, support: Integers, self_weight: float
+    ) -> None:
         """`support` is sorted, and starts with the origin."""
         self._orbits, self._support, self._costs = orbits, support, costs[support]
-        self._count = len(support)
-        self._labels, places = doubled(orbits.labels.reshape(orbits.shape))
-        self._images = places[orbits.group[:, orbits.members[support]]]  # the identity is first
+        self._count, self._self_weight = len(support), self_weight
+        self._labels, offsets = doubled(orbits.labels.reshape(orbits.shape))
+        self._images = offsets[orbits.group[:, orbits.members[support]]]  # the identity is first
         masses = 0.4 * orbits.sizes[support] / orbits.sizes[support].sum()
         masses[0] += 0.6
         self._primal = self._expand(masses)
+        self._primal[self._count :] += self_weight
         multipliers = orbits.sizes[1:] / orbits.sizes.sum()
         rest = self._costs - self._gather(multipliers)
         self._bound = float(rest.min()) - 1
@@ -62,7 +65,8 @@ class CosineSystem:
         self._residual = self._costs - self._bound - self._contract(self._dual)
         cost = float(self._costs @ self._primal[: self._count])
         mu = float(self._primal @ self._dual) / len(self._dual)
-        return State(cost, self._bound, mu, 0.0, float(np.abs(self._residual).max()), FLOOR)
+        bound = self._bound - self._self_weight * float(self._dual[self._count :].sum())
+        return State(cost, bound, mu, 0.0, float(np.abs(self._residual).max()), FLOOR)
 
     def factor(self) -> bool:
         orbits, count = self._orbits, self._count

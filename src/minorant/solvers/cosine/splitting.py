@@ -36,7 +36,7 @@ class Splitting:
         for step in range(1, steps + 1):
             masses = np.maximum(self._iterate - self._pull, 0)
             coefficients = orbits.transform(2 * masses - self._iterate)
-            kept = np.maximum(coefficients, 0)
+            kept = np.maximum(coefficients, -best.self_weight)
             kept[0] = 1
             projected = orbits.sizes * orbits.transform(shares * kept)
             self._iterate = self._iterate + _RELAXATION * (projected - masses)

@@ -1,1 +1,0 @@
-"""Local searches over masses on a periodic grid."""

@@ -1,0 +1,140 @@
+"""Descent of a pair energy over the masses at fixed sites.
+
+Accelerated proximal gradient steps, restarted whenever the energy rises, find the support roughly
+(B. O'Donoghue and E. Candes, Adaptive restart for accelerated gradient schemes, arXiv:1204.3982).
+Without entropy, the optimal masses on a given support solve a linear system, so an active-set
+iteration then finishes to rounding.
+"""
+
+import math
+
+import numpy as np
+from scipy.linalg import lapack
+
+from minorant.core.arrays import Floats
+from minorant.core.settings import Settings
+from minorant.forms.mass_energy import MassEnergy
+from minorant.numerics import free_energy
+from minorant.solvers.simplex import onto_simplex
+
+_RESIDUAL = 1e-12
+_DENSE_SUPPORT = 2000
+_EXCHANGES = 30
+_LOOK_EVERY = 5
+
+
+def descend(energy: MassEnergy, masses: Floats, steps: int, settings: Settings) -> Floats:
+    """Feasible masses that are stationary, unless `steps` or the time ran out first."""
+    spectrum = energy.eigenvalues  # concave modes put no limit on the step length
+    length = 1 / max(spectrum.max(), -1e-3 * spectrum.min(), energy.scale * 1e-9)
+    if energy.entropy.any():  # a longer step gains nothing, and loses the digits of small masses
+        length = min(length, 1e3 / energy.entropy.max())
+    project = Projection(energy)
+    masses = project(masses, 0.0)
+    field = energy.interaction(masses)
+    value = energy.value(masses, field)
+    earlier, earlier_field, streak, next_finish = masses, field, 0, 50
+    for step in range(1, steps + 1):
+        looking = step % _LOOK_EVERY == 1
+        if not settings.remaining or (
+            looking and energy.residual(masses, field) <= _RESIDUAL * energy.scale
+        ):
+            break
+        momentum = streak / (streak + 3)
+        gradient = field + momentum * (field - earlier_field) + energy.external
+        trial = project(masses + momentum * (masses - earlier) - length * gradient, length)
+        trial_field = energy.interaction(trial)
+        if step in (next_finish, steps) and not energy.entropy.any():
+            next_finish *= 2
+            if (finished := _active_set(energy, trial)) is not None:
+                trial, trial_field, masses, field = (finished, energy.interaction(finished)) * 2
+        trial_value = energy.value(trial, trial_field)
+        if streak and trial_value > value:
+            streak = 0
+            continue
+        earlier, earlier_field = masses, field
+        masses, field, value, streak = trial, trial_field, trial_value, streak + 1
+    return masses
+
+
+class Projection:
+    """The proximal map of the entropy on the feasible masses. It remembers its multipliers."""
+
+    def __init__(self, energy: MassEnergy) -> None:
+        self._energy, self._shifts = energy, np.zeros(len(energy.entropy))
+
+    def __call__(self, values: Floats, length: float) -> Floats:
+        rows = [self._row(a, row, length * self._energy.entropy[a]) for a, row in enumerate(values)]
+        return np.array(rows)
+
+    def _row(self, a: int, values: Floats, weight: float) -> Floats:
+        """Newton's method on the shift that gives mass 1, kept within a bracket."""
+        volumes, cap = self._energy.volumes, self._energy.caps[a]
+        if cap == math.inf and not weight:
+            masses = onto_simplex(values - values.max())
+            return masses / masses.sum()
+        if cap * volumes.sum() <= 1 + 1e-13:
+            return volumes / volumes.sum()
+        # The mass at each site is its uniform share at this shift.
+        even = (volumes + weight * volumes.sum() * (1 - np.log(volumes.sum()))) / volumes.sum()
+        low, high = (even - values).min(), (even - values).max()
+        shift = float(np.clip(self._shifts[a], low, high))
+        for _ in range(200):
+            masses = free_energy.proximal(values + shift, volumes, weight, cap)
+            excess = masses.sum() - 1
+            free = (masses > 0) & (masses < cap * volumes)
+            slopes = np.divide(masses, masses + weight, out=np.zeros_like(masses), where=free)
+            if abs(excess) < 1e-15 or (abs(excess) < 1e-10 and free.any()):
+                break
+            low, high = (low, shift) if excess > 0 else (shift, high)
+            newton = shift - excess / slopes.sum() if slopes.sum() > 1e-200 else math.inf
+            shift = newton if low < newton < high else (low + high) / 2
+        self._shifts[a] = shift
+        if free.any():
+            masses = np.clip(masses - excess * slopes / slopes.sum(), 0, cap * volumes)
+        return masses
+
+
+def _active_set(energy: MassEnergy, start: Floats) -> Floats | None:
+    """Better masses from exchanging sites between empty, free and full, if that finds any."""
+    limits = energy.caps[:, None] * energy.volumes
+    full = start >= limits
+    free, best, least = (start > 0) & ~full, None, energy.value(start)
+    for _ in range(_EXCHANGES):
+        if free.sum() > _DENSE_SUPPORT or not free.any(axis=1).all():
+            break
+        if (masses := _stationary(energy, np.where(full, limits, 0), free)) is None:
+            break
+        if (outside := (masses < 0) | (masses > limits)).any():
+            free, full = free & ~outside, full | (masses > limits)
+            continue
+        field = energy.interaction(masses)
+        if not (value := energy.value(masses, field)) <= least:
+            break
+        best, least, field = masses, value, field + energy.external
+        levels = (field * free).sum(axis=1, keepdims=True) / free.sum(axis=1, keepdims=True)
+        gains = np.where(full, field - levels, levels - field)
+        if not (entering := ~free & (gains > _RESIDUAL * energy.scale)).any():
+            break
+        free, full = free | entering, full & ~entering
+    return best
+
+
+def _stationary(energy: MassEnergy, fixed: Floats, free: Floats) -> Floats | None:
+    """The masses that are stationary in the free entries, if the energy is convex in those."""
+    entries = np.flatnonzero(free)
+    members = (entries // free.shape[1] == np.arange(len(free))[:, None]).astype(float)
+    pull = energy.external + (energy.interaction(fixed) if fixed.any() else 0)
+    # With a constant added for each species, the matrix is definite where the energy is strictly
+    # convex on the changes that keep each total mass.
+    matrix = energy.between(entries) / energy.scale
+    matrix += 100 * max(1.0, float(np.abs(matrix).max())) * (members.T @ members)
+    sides = np.column_stack([members.T, -pull.ravel()[entries] / energy.scale])
+    _, solved, failed = lapack.dposv(matrix.T, sides, overwrite_a=True)
+    if failed:
+        return None
+    totals, wanted = members @ solved, 1 - fixed.sum(axis=1)
+    levels = np.linalg.solve(totals[:, :-1], wanted - totals[:, -1])
+    masses = fixed.copy()
+    masses.flat[entries] = solved @ np.append(levels, 1)
+    return masses if np.allclose(masses.sum(axis=1), 1, rtol=0, atol=1e-13) else None
