@@ -68,6 +68,17 @@ def test_a_step_in_a_limit_is_decided_exactly_at_its_node():
     assert form.lower.tolist() == form.enclose().values.low.tolist() == [0] * 4 + [1] * 7
 
 
+def test_a_start_leads_to_a_well_that_the_search_misses():
+    well = "(u^2 - 1)^2/1e9 - 5*exp(-1e4*(u - 30)^2)"
+    problem = parse(f"{LINE} minimize integral(u'^2 + {well}); start u = 30.001")
+    assert problem.solve(mn.lagrange(cells=4), mn.young()).value < -4.9
+
+
+def test_an_exponential_fall_is_called_unbounded():
+    result = parse(f"{LINE} minimize integral(u'^2/2 - exp(u)); boundary u = 0").solve(mn.young())
+    assert result.bound is None and "unbounded" in result.reason
+
+
 def test_a_load_between_the_quadrature_points_is_named():
     load = "piecewise((1000, x > 0.34 and x < 0.341), 0)"
     problem = parse(f"{LINE} minimize integral(u'^2 + u^2 - 2*u*{load})")

@@ -17,7 +17,6 @@ import sympy
 from minorant.core.arrays import Floats
 from minorant.core.errors import NotApplicable, brief
 from minorant.discretize import first_order
-from minorant.discretize.elements.assembly import unlimited_form
 from minorant.discretize.elements.problem import ElementProblem
 from minorant.forms.form import conversion
 from minorant.forms.gradient import GradientForm
@@ -29,7 +28,7 @@ from minorant.forms.integral import (
     Side,
     Trace,
 )
-from minorant.forms.polynomial import PolynomialForm
+from minorant.forms.structured import StructuredProblem
 from minorant.model.constraints import Equality, Inequality
 from minorant.model.domains import Box
 from minorant.model.expansion import expand
@@ -98,13 +97,10 @@ def integral_form(discretized: ElementProblem) -> IntegralForm:
     )
 
 
-def _mesh_form(discretized: ElementProblem) -> GradientForm | PolynomialForm:
+def _mesh_form(discretized: ElementProblem) -> GradientForm | StructuredProblem:
     with contextlib.suppress(NotApplicable):
         return discretized.form(GradientForm)
-    form = unlimited_form(discretized)
-    limited = np.arange(form.size) < discretized.free_count
-    limit = np.where(limited, discretized.method.limit or np.inf, np.inf)
-    return form.within(-limit, limit)
+    return discretized.form(StructuredProblem)
 
 
 def _polynomial(expression: sympy.Expr, variables: tuple[sympy.Symbol, ...]) -> Polynomial:
@@ -250,10 +246,12 @@ def _error(
 
 
 def _starts(
-    discretized: ElementProblem, form: GradientForm | PolynomialForm, generator: np.random.Generator
+    discretized: ElementProblem,
+    form: GradientForm | StructuredProblem,
+    generator: np.random.Generator,
 ) -> Iterator[Floats]:
     """The boundary values carried inward, plus bumps of both signs, and then plus random waves."""
-    assert isinstance(form, PolynomialForm)
+    assert isinstance(form, StructuredProblem)
     points, free = discretized.space.dof_points, discretized.dof_unknowns >= 0
     unit = (points - points.min(axis=0)) / np.ptp(points, axis=0)
     base = np.zeros(free.shape)

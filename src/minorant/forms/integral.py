@@ -10,7 +10,7 @@ import sympy
 from minorant.core.arrays import Floats
 from minorant.forms.form import Form
 from minorant.forms.gradient import GradientForm
-from minorant.forms.polynomial import PolynomialForm
+from minorant.forms.structured import StructuredProblem
 
 #: Exact coefficients by exponents. The variables are the coordinates, then the fields, then each
 #: field's derivatives axis by axis.
@@ -71,7 +71,7 @@ class IntegralForm(Form):
     sides: tuple[Side, ...]
     enclose_sides: Callable[[], tuple[Side, ...]]  #: `sides` afresh, for a proof
     remarks: tuple[str, ...]  #: on conditions that are left out here, or met at the nodes only
-    mesh: GradientForm | PolynomialForm
+    mesh: GradientForm | StructuredProblem
     starts: Callable[[np.random.Generator], Iterator[Floats]]  #: for a local descent
 
     def value(self, point: Floats) -> float:

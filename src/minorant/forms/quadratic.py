@@ -69,9 +69,10 @@ class QuadraticForm(Form):
 
 def rounding_in(part: Polynomials, point: Floats) -> float:
     """How far rounding may move a trigonometric polynomial's values."""
-    reach = min(1.0, float(np.abs(point).max(initial=0)))
-    least = part.largest[part.largest > 0].min(initial=1.0)
-    return 64 * EPSILON * float(part.magnitudes(point).sum() + least * max(reach, EPSILON))
+    own = np.unique(part.support().indices)  # other unknowns, in other units, excuse nothing
+    reach, slopes = float(np.abs(point[own]).max(initial=0)), part.largest[part.largest > 0]
+    least = slopes.min() if len(slopes) else 0.0
+    return 64 * EPSILON * float(part.magnitudes(point).sum() + least * reach)
 
 
 def holds(part: Polynomials, point: Floats) -> bool:
@@ -121,8 +122,11 @@ def _gram_entries(side: int) -> sparse.csr_array:
     sums = trigonometric.gram_map(side) @ spread
     order = linalg.qr(sums, mode="r", pivoting=True)[1]
     square = np.vstack([sums, np.eye(len(rows))[np.sort(order[len(sums) :])]])
-    inverse = np.linalg.inv(square)
-    return sparse.csr_array(spread @ np.where(np.abs(inverse) > 1e-12, inverse, 0))
+    # Its entries are short binary fractions, so rounding to such fractions makes it exact.
+    inverse = np.round(np.linalg.inv(square) * 2**20) / 2**20
+    if not np.array_equal(square @ inverse, np.eye(len(rows))):
+        raise NotApplicable(f"a Gram matrix of side {side} has no exact coordinates")
+    return sparse.csr_array(spread @ inverse)
 
 
 @conversion(PolynomialForm, QuadraticForm)

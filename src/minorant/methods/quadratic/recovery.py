@@ -17,7 +17,7 @@ from minorant.forms.quadratic import QuadraticForm, rounding_in
 from minorant.methods.quadratic.relaxed import QuadraticOutcome
 from minorant.methods.recovery import Candidate, Solved
 from minorant.numerics.local import descent
-from minorant.numerics.local.newton import FAR
+from minorant.numerics.local.problem import FAR
 
 _DRAWS = 12
 _SMALL = 100  # unknowns
@@ -30,7 +30,7 @@ def search(solved: Solved) -> Candidate:
     best = None if mean is None or (np.abs(mean) >= FAR).any() else project(form, mean)
     if best is not None and not form.nonnegative and form.size <= _SMALL:
         # An interior point stops short of the active constraints, and Newton's method is cheap.
-        sharp = descent.descend(form.base, best)
+        sharp = descent.descend(form.base, best, deadline=solved.settings.deadline)
         if sharp is not None and (np.abs(sharp) < FAR).all():
             best = min(sharp, best, key=form.value)
     warnings: tuple[str, ...] = ()
@@ -42,7 +42,7 @@ def search(solved: Solved) -> Candidate:
         if number > 2 and not solved.settings.remaining:
             break
         progress.report(f"polishing start {number}")
-        point = _descend(form, start)
+        point = _descend(form, start, solved.settings.deadline)
         if point is not None and np.abs(point).max(initial=0) >= FAR:
             warnings = ("A descent ran away to infinity, so an optimum may not exist.",)
         elif point is not None and (best is None or form.value(point) < form.value(best)):
@@ -60,6 +60,7 @@ def _starts(solved: Solved, form: QuadraticForm) -> Iterator[Floats]:
     generator = np.random.default_rng(solved.settings.seed)
     mean = np.zeros(form.size) if solved.outcome.point is None else solved.outcome.point
     spread = _spread(solved)
+    yield from (start for start in solved.starts if len(start) == form.size)
     if spread.size:
         yield from (mean + spread[:, 0], mean - spread[:, 0])
     yield mean
@@ -71,13 +72,13 @@ def _starts(solved: Solved, form: QuadraticForm) -> Iterator[Floats]:
         yield mean + reach * generator.normal(size=form.size)
 
 
-def _descend(form: QuadraticForm, start: Floats) -> Floats | None:
+def _descend(form: QuadraticForm, start: Floats, deadline: float) -> Floats | None:
     if not form.nonnegative:
-        return descent.descend(form.base, start)
+        return descent.descend(form.base, start, deadline=deadline)
     angles = [np.linspace(0, 2 * np.pi, 2 * len(part), endpoint=False) for part in form.nonnegative]
     point = start
     for _ in range(6):
-        reached = descent.descend(form.cut(angles), point, rough=True)
+        reached = descent.descend(form.cut(angles), point, rough=True, deadline=deadline)
         if reached is None:
             break
         point = reached

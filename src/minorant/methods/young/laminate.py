@@ -5,6 +5,7 @@ teeth that rise at a for the share w of their width and at b for the rest. The t
 exactly the measure's mean, and the term V differs by the height of a tooth.
 """
 
+import itertools
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,7 +24,7 @@ from minorant.methods.young.bound import DualBound
 from minorant.methods.young.details import describe
 from minorant.methods.young.planar import envelope_of
 from minorant.methods.young.relaxed import YoungOutcome
-from minorant.methods.young.search import Found, search
+from minorant.methods.young.search import Found, improved, search
 from minorant.numerics.local.descent import descend
 
 
@@ -107,6 +108,8 @@ def relaxed_minimizer(solved: Solved, form: GradientForm) -> tuple[Candidate, Fo
     else:
         convex = DualBound(form, form.enclose()).convex
         found = search(form, envelope_of(form.density), convex, solved.settings)
+    # The user's starts hold nodal values alone. An earlier candidate has its measures too.
+    found = improved(found, [own for own in solved.starts if len(own) == form.free.sum()])
     if found.point is None:
         return Candidate(None, reason=found.trouble), found
     with np.errstate(all="ignore"):
@@ -120,7 +123,7 @@ def _descended(solved: Solved) -> Candidate:
     form, best = solved.form.mesh, None
     assert not isinstance(form, GradientForm)
     generator = np.random.default_rng(solved.settings.seed)
-    for start in solved.form.starts(generator):
+    for start in itertools.chain(solved.starts, solved.form.starts(generator)):
         point = descend(form, start, deadline=solved.settings.deadline)
         if point is not None and (best is None or form.value(point) < form.value(best)):
             best = point

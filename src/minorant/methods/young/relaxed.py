@@ -127,7 +127,8 @@ class YoungRelaxed(Relaxed):
         state, certificate = found.state, None
         progress.report("checking the supporting planes")
         with np.errstate(all="ignore"):
-            if not state.ran_away and self._looks_supported(found):
+            finite = np.isfinite(state.stresses).all() and np.isfinite(forces).all()
+            if finite and not state.ran_away and self._looks_supported(found):
                 offers = duals.certificates(found.solver, state.values, state.stresses, forces)
                 certificate = self._best(offers, found)
             elif found.point is not None:

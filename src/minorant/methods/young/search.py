@@ -1,7 +1,7 @@
 """Finding the relaxed minimizer: many starts on a coarse mesh, and the best of them refined."""
 
 import dataclasses
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,8 +33,15 @@ class Found:
     starts: int
 
     @property
+    def _potential_overflows(self) -> bool:
+        """Whether V falls below every double at allowed values, as -exp(u) does."""
+        form = self.solver.form
+        levels = np.clip([[-1e100], [1e100]], form.lower.min(), form.upper.max())
+        return bool((form.potential(levels, slice(1)) == -np.inf).any())
+
+    @property
     def trouble(self) -> str:
-        if self.state.ran_away:
+        if self.state.ran_away or (self.point is None and self._potential_overflows):
             return "The energy keeps falling as the field grows, so the problem may be unbounded."
         if not self.solver.settings.remaining:
             return Stop.TIME.trouble
@@ -98,6 +105,20 @@ def search(
             states = _contenders(solver, [finish(solver, s, rough / 100, 80) for s in states], 0.0)
         point, state = _converge(solver, states[0], tolerance)
         return Found(point, state, solver, starts)
+
+
+def improved(found: Found, starts: Sequence[Floats]) -> Found:
+    """The best of what was found, and of the descents from some values at the free nodes."""
+    solver, form = found.solver, found.solver.form
+    for start in starts:
+        values = form.fixed.copy()
+        values[form.free] = start
+        with np.errstate(all="ignore"):
+            point, state = _converge(solver, solver.start(values), _LOCAL_TOLERANCE)
+        least = np.inf if found.point is None else form.value(found.point)
+        if point is not None and form.value(point) < least:
+            found = Found(point, state, solver, found.starts + 1)
+    return found
 
 
 def _survey(solver: Bregman, levels: Floats, convex: bool) -> tuple[list[State], int]:
