@@ -181,6 +181,10 @@ def _signed(low: Any, high: Any, signs: Interval, ulps: float = _LIBRARY_ULPS) -
     )
 
 
+def _extremes(values: list[Any]) -> tuple[Any, Any]:
+    return functools.reduce(np.minimum, values), functools.reduce(np.maximum, values)
+
+
 @_quietly
 def _odd(function: Callable[[Any], Any], t: Interval) -> Interval:
     """An increasing function that vanishes at zero."""
@@ -222,7 +226,7 @@ def power(t: Interval, exponent: Interval) -> Interval:
     ends = [exponent.low] if exponent.low is exponent.high else [exponent.low, exponent.high]
     corners = [elementary.power(base, end) for base in bases for end in ends]
     signs = Interval(0.0, np.where(exponent.low > 0, t.high, 1.0))
-    found = _signed(*(functools.reduce(end, corners) for end in (np.minimum, np.maximum)), signs)
+    found = _signed(*_extremes(corners), signs)
     return found.where(t.high >= 0, UNDEFINED)
 
 
@@ -314,5 +318,5 @@ def atan2(y: Interval, x: Interval) -> Interval:
     # Adding 0 turns -0 into 0, which NumPy would put on the other side of the cut.
     corners = [elementary.atan2(b + 0.0, a + 0.0) for b in (y.low, y.high) for a in (x.low, x.high)]
     signs = Interval(y.low, np.where(x.low < 0, 1.0, y.high))
-    found = _signed(*(functools.reduce(end, corners) for end in (np.minimum, np.maximum)), signs)
+    found = _signed(*_extremes(corners), signs)
     return PI.hull(-PI).where(crosses_cut(y, x), found)

@@ -33,10 +33,10 @@ def descend(
     if not len(point) or not np.isfinite(point).all():
         return point if problem.feasible(point) else None
     with np.errstate(all="ignore"):
-        if (point := _where_defined(problem, point)) is None:
+        if (first := _where_defined(problem, point)) is None:
             return None
-        found = [point] if problem.feasible(point) else []
-        found += _stages(problem, point, rough, deadline)
+        found = [first] if problem.feasible(first) else []
+        found += _stages(problem, first, rough, deadline)
         if not found:
             return None
         # Later points have more correct digits, which rounding hides from the values.
