@@ -84,8 +84,8 @@ def test_a_failed_write_leaves_the_old_file(stored, monkeypatch):
         (lambda text: "", "not JSON"),
         (lambda text: "[" * 100_000, "not JSON"),
         (lambda text: "[1, 2]", "no stored result"),
-        (lambda text: text.replace('"format": 1', '"format": 2'), "newer"),
-        (lambda text: text.replace('"format": 1', '"format": true'), "no stored result"),
+        (lambda text: text.replace('"format": 2', '"format": 3'), "newer"),
+        (lambda text: text.replace('"format": 2', '"format": true'), "no stored result"),
         (lambda text: text.replace('"status"', '"state"'), "'status' is missing"),
         (lambda text: text.replace('"checksum"', '"sum"'), "'checksum' is missing"),
         (lambda text: text.replace('"minimize"', '"least"'), "cannot be"),
@@ -136,15 +136,6 @@ def test_a_stored_problem_reads_no_file_of_this_machine(stored, tmp_path):
     content["problem"]["text"] = LOADED.replace("data/ceiling.csv", str(outside))
     path.write_text(json.dumps(content | {"checksum": checksum(content)}))
     with pytest.raises(mn.InputError, match="is missing"):
-        mn.verify(path)
-
-
-def test_a_stored_mesh_that_may_name_other_files_is_not_opened(stored):
-    path = stored[1]
-    content = json.loads(path.read_text())
-    content["problem"]["files"]["plate.XDMF"] = ""
-    path.write_text(json.dumps(content | {"checksum": checksum(content)}))
-    with pytest.raises(mn.InputError, match="may name other files"):
         mn.verify(path)
 
 

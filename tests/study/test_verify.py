@@ -60,11 +60,10 @@ def test_other_solvers_and_stopped_ones_give_proofs_too():
         assert found.rigor == "proved" and found.bound == pytest.approx(result.bound, rel=1e-6)
 
 
-def test_other_data_are_only_checked_and_it_says_why():
-    found = mn.verify(mn.parse(PROVABLE["linear"].replace("x*u", "sin(x)*u")).solve())
-    assert (found.passed, found.rigor) == (True, "checked")
-    assert "sin(x) is not a polynomial in position" in found.notes[0]
-    assert "proved" not in str(found)
+def test_data_that_are_no_polynomial_are_proved_under_the_quadrature():
+    assert (
+        mn.verify(mn.parse(PROVABLE["linear"].replace("x*u", "sin(x)*u")).solve()).rigor == "proved"
+    )
 
 
 def test_an_estimate_is_never_confirmed():
@@ -218,7 +217,7 @@ def test_results_of_format_1_open_and_verify_for_ever(path):
     [
         lambda c: (shifted(c, bound=1e-6), without_candidate(c)),
         lambda c: shifted(c, continuum_bound=1e-3),
-        lambda c: bump(c["certificate"]["arrays"][0]["values"], 3),
+        lambda c: bump(c["certificate"]["coefficients"]["values"], 3),
         lambda c: (without_candidate(c), rewritten(c, "1.08", "1.081")),
     ],
 )
@@ -228,13 +227,10 @@ def test_tampering_with_a_pair_energy_fails(tamper, tmp_path):
     assert not mn.verify(sealed(content, tmp_path))
 
 
-def test_other_relaxations_repeat_their_own_check(tmp_path):
+def test_other_relaxations_bring_their_own_proof(tmp_path):
     result = mn.parse(PROVABLE["half lines"]).solve(mn.enhanced_sdp())
     found, content = mn.verify(result), document(result)
-    assert (found.rigor, found.bound) == (
-        "checked",
-        result.bound,
-    ) and "enhanced_sdp" in found.notes[0]
+    assert (found.rigor, found.bound) == ("proved", result.bound)
     shifted(content, bound=1e-6)
     without_candidate(content)
     assert "the certificate gives" in mn.verify(sealed(content, tmp_path)).failures[0]

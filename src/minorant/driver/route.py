@@ -181,7 +181,8 @@ class PathFinder:
 
     def _reduce(self, method: Reduction, form: Form, context: Context) -> Reduced | None:
         if (id(form), method) not in self._reduced:
-            own = dataclasses.replace(context, previous=self._previous.get(method))
+            previous, asked = self._previous.get(method), method in self.plan.reduce
+            own = dataclasses.replace(context, previous=previous, asked=asked)
             try:
                 self._reduced[id(form), method] = method.reduce(form, own)
             except NotApplicable as error:

@@ -42,6 +42,8 @@ class Context:
     round: int = 0
     #: What this reduction returned in the round before, if it applied.
     previous: "Reduced | None" = None
+    #: Whether the user named this reduction.
+    asked: bool = False
     #: The highest degree that the relaxation takes, if it has a limit.
     degree: int | None = None
     #: The user's starting points, in the unknowns of the discretized problem.

@@ -7,6 +7,7 @@ The step is a restriction: the bound holds within the limits, until they are pro
 """
 
 import dataclasses
+import itertools
 import math
 from collections.abc import Mapping
 from dataclasses import dataclass
@@ -94,7 +95,8 @@ class Restricted(Reduced):
         self.lower[: source.limitable], self.upper[: source.limitable] = ends[_kinds(source)].T
         form = dataclasses.replace(source.within(self.lower, self.upper), limitable=0)
         super().__init__(method, source, form, Relation.RESTRICTION)
-        self.starts = tuple(self.seen.minimizers[:1])
+        inside = (x for x in self.seen.minimizers if ((self.lower <= x) & (x <= self.upper)).all())
+        self.starts = tuple(itertools.islice(inside, 1))
 
     def _touched(self, point: Floats | None) -> Booleans:
         """For each kind, whether the point reaches a limit."""
@@ -213,6 +215,13 @@ def _around(form: StructuredProblem, seen: Exploration) -> Floats:
     values = np.array([form.value(point) for point in seen.minimizers])
     near = values <= values[:1] + 0.05 * np.abs(values[:1])
     best = [point for point, good in zip(seen.minimizers, near, strict=True) if good]
+    if best and not form.polynomial:
+        # A periodic function has as good a one in every period. Those nearest to 0 stand for all.
+        tied = np.array(best)[
+            values[near] <= values[0] + 1e-3 * abs(values[0]) + 1e-6 * np.ptp(values)
+        ]
+        distances = np.abs(tied[:, : form.limitable]).max(axis=1)
+        best = list(tied[distances <= 1.5 * distances.min()])
     points = np.array([np.clip(0, form.lower, form.upper), *best])
     reach = _by_kind(form, np.abs(points).max(axis=0))
     small = 1e-25 < reach.max() < _TINY and len(values) and _beats_zero(form, best[0])
@@ -223,11 +232,7 @@ def _around(form: StructuredProblem, seen: Exploration) -> Floats:
     if form.polynomial or not best:
         return _symmetric(1.5 * sizes)
     # The degree of a minorant grows with the range, so here the limits follow the minimizers.
-    # A periodic function has as good a one in every period, and the nearest to zero stands for all.
-    values = values[: len(best)]
-    ties = np.array(best)[values <= values[0] + 1e-3 * abs(values[0]) + 1e-6 * np.ptp(values)]
-    sizes_of_ties = np.abs(ties).max(axis=1)
-    points = ties[sizes_of_ties <= 1.5 * sizes_of_ties.min()]
+    points = np.array(best)
     high, low = (sign * _by_kind(form, (sign * points).max(axis=0), -np.inf) for sign in (1, -1))
     margin = np.maximum(0.25 * (high - low), np.where(high - low < 0.5 * sizes, 0.5 * sizes, 0))
     step = 2.0 ** np.floor(np.log2(margin / 2))

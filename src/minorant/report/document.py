@@ -64,5 +64,7 @@ def checksum(document: Mapping[str, Any]) -> str:
 def document(result: "Result") -> dict[str, Any]:
     content = plain(result) | {"problem": plain(result._listing or listing(result._problem))}
     content |= {"records": list(result._records)}
-    content |= {"unknowns": None, "point": None, "certificate": None} | plain(result._evidence)
+    content |= {"unknowns": None, "point": None, "certificate": None, "continuum": None} | plain(
+        result._evidence
+    )
     return content | {"checksum": checksum(content)}

@@ -13,7 +13,15 @@ if TYPE_CHECKING:
 
 _DIGITS = 10
 _LISTED = 12
-_SAID_ELSEWHERE = ("files", "limits", "relative_gap", "restriction")
+_SAID_ELSEWHERE = (
+    "enclosure_reason",
+    "enclosure_relax",
+    "refined_values",
+    "files",
+    "limits",
+    "relative_gap",
+    "restriction",
+)
 _RIGOR = {"estimate": "AN ESTIMATE, NOT CHECKED", "checked": "checked", "proved": "proved"}
 
 
