@@ -31,6 +31,7 @@ nav:
       - methods/index.md
       - methods/elements.md
       - methods/moment.md
+      - methods/nonpolynomial.md
       - methods/quadratic.md
       - methods/pairwise.md
       - methods/wulff.md

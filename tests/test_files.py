@@ -1,5 +1,7 @@
 import errno
+import os
 import stat
+import subprocess
 import sys
 from pathlib import Path
 
@@ -46,3 +48,16 @@ def test_the_result_says_what_was_read(tmp_path):
 def test_results_of_format_1_with_data_files_still_verify(name):
     """The table has two readings today: its first column counts, and 1.250 may be 1250."""
     assert mn.verify(FORMAT_1 / f"{name}.json").passed
+
+
+def test_a_greek_name_is_written_in_any_locale(tmp_path):
+    script = (
+        "import numpy as np, meshio\n"
+        "from minorant.extend import FieldSolution\n"
+        "field = FieldSolution(np.array([[0.0], [1.0]]), np.array([2.0, 3.0]))\n"
+        "for name in ('a.vtu', 'a.vtk'):\n"
+        "    field.to_vtk(name, '\\u03c3')\n"
+        "    assert list(meshio.read(name).point_data) == ['\\u03c3']\n"
+    )
+    narrow = os.environ | {"LC_ALL": "C", "PYTHONCOERCECLOCALE": "0", "PYTHONUTF8": "0"}
+    subprocess.run([sys.executable, "-c", script], cwd=tmp_path, env=narrow, check=True)

@@ -8,8 +8,6 @@ import re
 import sys
 from pathlib import Path
 
-from PIL import Image
-
 import minorant as mn
 
 ROOT = Path(__file__).parents[1]
@@ -19,7 +17,6 @@ def redraw(name: str) -> None:
     picture = ROOT / "docs" / "images" / f"{name}.png"
     figure = mn.read(ROOT / "examples" / f"{name}.mnt").solve().plot()
     figure.savefig(picture, dpi=110)
-    Image.open(picture).convert("RGB").quantize(dither=Image.Dither.NONE).save(picture)
 
 
 if __name__ == "__main__":
