@@ -26,6 +26,7 @@ from minorant.core.arrays import Floats
 from minorant.core.errors import InputError, NotApplicable
 from minorant.core.findings import Findings
 from minorant.discretize.fourier import rules, series
+from minorant.discretize.fourier.options import FourierOptions
 from minorant.discretize.fourier.problem import FourierProblem
 from minorant.forms import trigonometric
 from minorant.forms.form import Form
@@ -40,8 +41,6 @@ from minorant.model.unknowns import Field
 
 if TYPE_CHECKING:
     import cvxpy
-
-    from minorant.discretize.fourier.method import Fourier
 
 _DRAWN_POINTS = 2000
 _ISOTROPIC = 1e-4
@@ -257,7 +256,7 @@ class CurveProblem(FourierProblem):
 class RatioProblem(CurveProblem):
     """The objective is slope * ratio + offset. The form's objective is minus the Wulff area."""
 
-    def __init__(self, problem: Declaration, method: "Fourier") -> None:
+    def __init__(self, problem: Declaration, method: FourierOptions) -> None:
         self._ratio, self._slope, self._offset = _affine_in_ratio(problem)
         sigma, curve = self._ratio.field, self._ratio.curve
         turns = rules.turns_of(sigma.args[0].domain)

@@ -7,22 +7,20 @@ A pointwise inequality on a circle stays the list of its Fourier coefficients, a
 
 import functools
 
-import numpy as np
 import sympy
 
 from minorant.core.arrays import Floats
-from minorant.core.errors import NotApplicable, brief
+from minorant.core.errors import NotApplicable
 from minorant.discretize.base import Discretized
 from minorant.discretize.fourier import rules
 from minorant.discretize.fourier.problem import FourierProblem
-from minorant.discretize.fourier.problem import Term as Product
 from minorant.discretize.fourier.wulff import CurveProblem, RatioProblem, polar_tangents
 from minorant.forms.form import Form
 from minorant.forms.polynomial import PolynomialForm
 from minorant.forms.quadratic import QuadraticForm
 from minorant.model.constraints import Equality
 from minorant.model.curves.functionals import Along
-from minorant.model.functionals import Functional, Integral
+from minorant.model.functionals import Functional
 from minorant.proof import balls, fourier
 from minorant.proof.algebra import exact_problem
 from minorant.proof.balls import ZERO, Number, Unprovable
@@ -49,7 +47,7 @@ def assemble(space: Discretized) -> tuple[ExactProblem, list[Exact]]:
     assert isinstance(space, FourierProblem)
     others, nonnegative = [(1, within(space.field_count, space.method.bound))], []
     for constraint in (c for c in space.program.constraints if c.pointwise):
-        series = _coefficients(space, constraint.entries[0])
+        series = fourier.coefficients(space, constraint.entries[0])
         # A nonnegative function with mean zero vanishes.
         if isinstance(constraint, Equality) or not (series.rows == 0).any():
             others.append((0, series))
@@ -59,27 +57,9 @@ def assemble(space: Discretized) -> tuple[ExactProblem, list[Exact]]:
             nonnegative.append(series)
 
     def functional(term: Functional) -> Exact:
-        return _along(space, term) if isinstance(term, Along) else _integral(space, term)
+        return _along(space, term) if isinstance(term, Along) else fourier.integral(space, term)
 
     return exact_problem(space.program, space.size, functional, others), nonnegative
-
-
-def _coefficients(space: FourierProblem, expression: sympy.Expr) -> Exact:
-    """The mean, and then the coefficients of the cosine and the sine of each wave in turn."""
-    origin = (0,) * space.torus.dimension
-    parts = [_term_series(space, term) for term in space.terms(expression)]
-    waves = sorted({wave for part in parts for wave in part if wave > origin})
-    numbers = {wave: wave[0] if len(origin) == 1 else k for k, wave in enumerate(waves, start=1)}
-    terms: list[Term] = []
-    for wave, own in (item for part in parts for item in part.items()):
-        for (monomial, imaginary), number in own.items():
-            if wave == origin and not imaginary:
-                terms.append((0, monomial, number))
-            elif wave > origin:
-                row = 2 * numbers[wave] - 1 + imaginary
-                terms.append((row, monomial, -2 * number if imaginary else 2 * number))
-    found = Exact.from_terms(1 + 2 * max(numbers.values(), default=0), terms)
-    return found.take(np.arange(2 * ((found.rows.max(initial=0) + 1) // 2) + 1))
 
 
 def _along(space: FourierProblem, functional: Along) -> Exact:
@@ -89,34 +69,11 @@ def _along(space: FourierProblem, functional: Along) -> Exact:
     spectrum = functools.cache(functools.partial(_spectrum, *polar_tangents(functional.curve)))
     terms: list[Term] = []
     for term in space.terms(functional.integrand):
-        for (wave,), own in _term_series(space, term).items():
+        for (wave,), own in fourier.term_series(space, term).items():
             cosine, sine = spectrum(abs(wave) * turns)
             factors = cosine, (-sine if wave > 0 else sine)
             terms += [(0, m, number * factors[imaginary]) for (m, imaginary), number in own.items()]
     return Exact.from_terms(1, terms)
-
-
-def _term_series(space: FourierProblem, term: Product, mean: bool = False) -> fourier.Series:
-    """A product of data and fields, or only its mean."""
-    axes = (pair for jet in term.jets for pair in zip(space.torus.periods, jet.orders, strict=True))
-    size = sympy.Mul(*((2 * sympy.pi / period) ** order for period, order in axes))
-    product = {(0,) * space.torus.dimension: {(term.variables, 0): balls.constant(size)}}
-    factors = [fourier._data(term.weight, space.torus)]
-    factors += [fourier._jet(space, jet) for jet in term.jets]
-    for k, factor in enumerate(factors, start=1):
-        product = fourier._times(product, factor, mean and k == len(factors))
-    return product
-
-
-def _integral(space: FourierProblem, functional: Functional) -> Exact:
-    """The volume is multiplied in last, so that what cancels in the mean does so exactly."""
-    if type(functional) is not Integral:
-        raise Unprovable(f"{brief(functional)} cannot be rebuilt in ball arithmetic")
-    origin, terms = (0,) * space.torus.dimension, []
-    for term in space.terms(functional.integrand):
-        mean = _term_series(space, term, mean=True).get(origin, {})
-        terms += [(0, m, number) for (m, imaginary), number in mean.items() if not imaginary]
-    return Exact.from_terms(1, terms).take([0], balls.constant(sympy.prod(space.torus.periods)))
 
 
 def _spectrum(lengths: balls.Numbers, angles: balls.Numbers, wave: int) -> tuple[Number, Number]:
