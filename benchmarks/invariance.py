@@ -175,7 +175,7 @@ def pairs(rng, v):
     sense = "maximize -" if v.maximize else "minimize "
     lines.append(f"{sense}interaction({v.names[0]}, {v.energy}*({waves} + 2*{v.constant}))")
     method = rng.choice(["autocorrelation", "autocorrelation", "three_point"])
-    return [*lines, f"discretize grid({8 * (1 + v.finer)})", f"relax {method}"]
+    return [*lines, f"discretize grid(points = {8 * (1 + v.finer)})", f"relax {method}"]
 
 
 def chain(rng, v):

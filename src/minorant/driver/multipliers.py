@@ -38,7 +38,7 @@ def declared_multipliers(path: Path, point: Floats | None) -> Findings:
     ordered = (problem.constraints[k] for k in problem.written_order())
     written = [c.written for c in ordered if c.written is not None and not c.pointwise]
     rates: list[float | None] = [None] * len(written)
-    if point is not None and 0 < len(written) <= _MOST:
+    if point is not None and 0 < len(written) <= _MOST and hasattr(path.discretized, "functional"):
         try:
             rates = _rates(path, written, point) or rates
         except InputError:  # the problem has no structured form
