@@ -16,6 +16,7 @@ import numpy as np
 from minorant.core.registry import register
 from minorant.forms.gradient import GradientForm
 from minorant.methods.base import Relaxation, Relaxed
+from minorant.methods.young.bound import DualBound
 from minorant.methods.young.certificate import YoungCertificate
 from minorant.methods.young.planar import envelope_of
 from minorant.methods.young.relaxed import YoungRelaxed
@@ -43,12 +44,17 @@ class Young(Relaxation):
         return YoungRelaxed(self, form, envelope_of(form.density))
 
     def suits(self, form: GradientForm) -> bool:
-        """Whether W is nonconvex, so that an unrelaxed minimizer would only echo the mesh."""
+        """Whether W is nonconvex, so that an unrelaxed minimizer would only echo the mesh.
+
+        It also suits a W that is no polynomial if V is convex: it is then exact, with no limit.
+        """
         density = form.density
         degree = degree_in(density.expression, density.variables)
         if not density.constraints and degree is not None and degree <= 2:
             return False
         envelope = envelope_of(density)
+        if degree is None and DualBound(form, form.enclose()).convex:
+            return True
         draws = np.random.default_rng(0).uniform(-1, 1, (2000, form.dimension))
         measures = envelope.measures(draws * (envelope.scale or 1.0))
         relaxed = measures.mean_of(density)
