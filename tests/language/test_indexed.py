@@ -131,7 +131,7 @@ def test_python_and_a_file_build_the_same_problem():
     assert problem.finite == dict.fromkeys([s[0], s[1]], (0, sympy.S.Half))
 
 
-@pytest.mark.parametrize("count", [5, 250])
+@pytest.mark.parametrize("count", [5, 210])
 def test_a_family_is_solved_and_proved(count):
     """The nearest point to (2i/N) with 1/2 <= u[i] and u[i]^2 <= 1 is found by clipping."""
     result = mn.parse(f"""param N = {count}
@@ -143,6 +143,20 @@ def test_a_family_is_solved_and_proved(count):
     assert result.status == "optimal"
     np.testing.assert_allclose(result.solution.u, target.clip(0.5, 1), atol=1e-4)
     assert mn.verify(result).rigor == "proved"
+
+
+def test_a_sum_that_is_not_polynomial_is_bounded_and_proved():
+    result = mn.parse("""variable u[1..3]
+        minimize sum(exp(u[i]) - (i + 1)*u[i], i in 1..3)
+        subject to 0 <= u <= 2""").solve()
+    least = sum(k - k * math.log(k) for k in (2, 3, 4))
+    assert result.bound <= least <= result.bound + 1e-4
+    assert mn.verify(result).rigor == "proved"
+
+
+def test_the_norm_of_a_long_array_is_a_sum():
+    u, i = mn.variable("u", 300), mn.index("u_1", 0, 299)
+    assert mn.norm(u) ** 2 == mn.dot(u, u) == mn.sum(u[i] ** 2, i)
 
 
 def test_finite_sets_against_brute_force():

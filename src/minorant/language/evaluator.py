@@ -112,7 +112,8 @@ class Evaluator:
         name, *arguments = node.children
         with self.at(name):
             kind = methods.find(stage, str(name))
-        known, options, where = kind.options(), {}, {}
+        known, where = kind.options(), {}
+        options: dict[str, Any] = {}
         listed = f"Its options are {', '.join(known)}." if known else "It takes no options."
         for argument in arguments:
             with self.at(argument):

@@ -142,9 +142,10 @@ def constraints_of(relation: Any) -> list[Constraint]:
         equality = isinstance(relation, sympy.Eq)
         larger, smaller = relation.args if equality else (relation.gts, relation.lts)
         zeros, nonnegative = without_norms(scalar(larger) - scalar(smaller), equality)
-        first, *rest = *(Equality((e,)) for e in zeros), *(Inequality((e,)) for e in nonnegative)
+        found: list[Constraint] = [Equality((entry,)) for entry in zeros]
+        found += [Inequality((entry,)) for entry in nonnegative]
         written = scalar(relation.lhs) - scalar(relation.rhs)
-        return [dataclasses.replace(first, written=written), *rest]
+        return [dataclasses.replace(found[0], written=written), *found[1:]]
     if isinstance(relation, sympy.StrictGreaterThan | sympy.StrictLessThan):
         raise InputError(
             f"the inequality {brief(relation)} is strict, so an optimum need not exist",

@@ -179,7 +179,8 @@ class Declaration:
 
     def read_start(self, given: Mapping[Any, Any]) -> dict[str, sympy.Expr]:
         """Values for unknowns, or for their names, in the form of `starts`."""
-        names, starts = self.names(), {}
+        names = self.names()
+        starts: dict[str, sympy.Expr] = {}
         for key, value in given.items():
             if isinstance(key, str) and key not in names:
                 remedy = f"{did_you_mean(key, names)}Use {', '.join(names)}."
@@ -201,7 +202,7 @@ class Declaration:
         return sorted(range(len(self.constraints)), key=lambda k: k + self.constraints[k].shift)
 
     def _repr_latex_(self) -> str:
-        rows = [(self.sense, typeset(self.objective))]
+        rows = labelled(self.sense, [typeset(self.objective)])
         rows += labelled("subject to", map(typeset_constraint, self.stated_constraints()))
         rows += labelled("on the boundary", map(typeset_condition, self.boundary))
         rows += labelled("with", typeset_ranges(self.domain, self.groups))

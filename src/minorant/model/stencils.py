@@ -21,7 +21,15 @@ from minorant.model.symbols import Tagged
 from minorant.model.unknowns import Stem, Variable, members
 
 #: What may be evaluated in rounded arithmetic. Other functions may jump, or end, at a whole index.
-_SMOOTH = (sympy.Add, sympy.Mul, sympy.sin, sympy.cos, sympy.exp, sympy.log, sympy.Abs)
+_SMOOTH: tuple[type, ...] = (
+    sympy.Add,
+    sympy.Mul,
+    sympy.sin,
+    sympy.cos,
+    sympy.exp,
+    sympy.log,
+    sympy.Abs,
+)
 _SMOOTH += (sympy.sinh, sympy.cosh, sympy.tanh, sympy.atan, sympy.erf)
 
 

@@ -119,7 +119,8 @@ def _sum(term: sympy.Expr, ranges: Ranges) -> Sum:
     inner = {
         i for repeated in sympy.Tuple(term, *ranges).atoms(Repeated) for i, *_ in repeated.ranges
     }
-    depth, renamed = 1 + max((i.tag for i in inner), default=0), {}
+    depth = 1 + max((i.tag for i in inner), default=0)
+    renamed: dict[sympy.Basic, BoundIndex] = {}
     for i, *_ in ranges:
         taken = {other.name for other in renamed.values()}
         name = next(n for k in itertools.count() if (n := i.name + "_" * k) not in taken)

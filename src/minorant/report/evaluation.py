@@ -140,7 +140,11 @@ class _Candidate:
 
     def _functional(self, term: Functional) -> float:
         if isinstance(term, Sum):
-            return indexed.value(term, self.problem, np.array(list(self.numbers.values())))
+            return indexed.value(
+                term,
+                self.problem,
+                np.array([self.numbers.get(v, np.nan) for v in self.problem.variables]),
+            )
         if term.has(Measure):
             return self._of_measure(term)
         if self.problem.fields and hasattr(self.discretized[0], "measure"):

@@ -31,7 +31,7 @@ def read_records(given: Any, taken: Iterable[str]) -> Records:
     else:
         listed = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
         texts = list(map(_text, listed))
-        pairs = [m.groups() if (m := _NAMED.fullmatch(text)) else (text, text) for text in texts]
+        pairs = [(m[1], m[2]) if (m := _NAMED.fullmatch(text)) else (text, text) for text in texts]
     records = tuple((" ".join(name.split()), text.strip()) for name, text in pairs)
     names = list(taken)
     for name, text in records:
