@@ -16,6 +16,7 @@ from .driver.problem import minimize as minimize
 from .driver.problem import parse as parse
 from .driver.problem import read as read
 from .methods.autocorrelation import autocorrelation as autocorrelation
+from .methods.autocorrelation.basin_hopping import basin_hopping as basin_hopping
 from .methods.autocorrelation.relocation import relocation as relocation
 from .methods.autocorrelation.schulz_snyder import schulz_snyder as schulz_snyder
 from .methods.autocorrelation.three_point import three_point as three_point
@@ -87,6 +88,7 @@ from .model.sums import product as product
 from .model.sums import sum as sum
 from .model.unknowns import chain as chain
 from .model.unknowns import measure as measure
+from .reductions.nonpolynomial.method import minorize as minorize
 from .report.result import Result as Result
 from .solvers.semidefinite.adapter import BuiltinSolver as BuiltinSolver
 from .study.compare import Comparison as Comparison
