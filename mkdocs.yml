@@ -17,6 +17,7 @@ nav:
   - How to:
       - how-to/energies.md
       - how-to/constraints.md
+      - how-to/interactions.md
       - how-to/gaps.md
       - how-to/enclosures.md
       - how-to/data-files.md

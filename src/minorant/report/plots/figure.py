@@ -38,16 +38,14 @@ class _Entry:
 
 
 _painters: list[_Entry] = []
-_untyped: list[Any] = []
 
 
 def painter(
-    applies: Any = None,
-    rank: int | None = None,
     *,
     details: type | None = None,
     part: type | None = None,
-) -> Callable[[Any], Any]:
+    rank: int | None = None,
+) -> Callable[[Painter], Painter]:
     """Register a function that draws results with a candidate.
 
     It is used for results that hold a record of the class `details`, or a part of the solution of
@@ -56,9 +54,6 @@ def painter(
     """
 
     def decorate(paint: Painter) -> Painter:
-        if applies is not None:
-            _untyped.append((applies, paint))
-            return paint
         default = 50 if details else 80
         _painters.append(_Entry(default if rank is None else rank, details, part, paint))
         return paint
@@ -94,9 +89,7 @@ def draw(
     sheet = Sheet(ax)
     with sheet.style():
         entries = [entry for entry in _painters if entry.applies(result)]
-        if old := [paint for applies, paint in _untyped if applies(result)]:
-            old[0](result, sheet.figure)
-        elif entries:
+        if entries:
             min(entries, key=lambda entry: entry.rank).paint(result, sheet)
         else:
             _paint_nothing(result, sheet)
