@@ -9,9 +9,10 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from minorant.core.arrays import Floats, Integers, groups, ranges, unique_rows
+from minorant.core.arrays import Booleans, Floats, Integers, groups, ranges, unique_rows
 from minorant.forms.polynomial import PolynomialForm
 from minorant.methods.moment.cliques import by_size, covering
+from minorant.methods.moment.quotient import Quotient
 from minorant.numerics.polynomials import Polynomials, incidence, monomials_in, multiplied, padded
 from minorant.solvers.semidefinite.program import Batch, Program, triangle
 
@@ -49,6 +50,15 @@ class Blocks:
         """Principal submatrices: for each owner, the basis elements in its row of `chosen`."""
         arrays = (self.basis, self.rows, self.columns)
         return Blocks(*(array[owners[:, None], chosen] for array in arrays))
+
+    def restricted(self, kept: Booleans) -> list["Blocks"]:
+        """The principal submatrices on the basis elements that are kept, by side."""
+        if kept.all():
+            return [self]
+        return [
+            self.parts(same, np.nonzero(kept[same])[1].reshape(len(same), -1))
+            for same in groups(kept.sum(axis=1))
+        ]
 
 
 def _times(
@@ -92,53 +102,77 @@ class Plan:
         return _times(self.form.equalities, self.equality_rows, self.equality_factors)
 
 
-def plan(form: PolynomialForm, cliques: Integers, order: int) -> Plan:
-    """Full blocks for every clique and constraint."""
+def plan(
+    form: PolynomialForm,
+    cliques: Integers,
+    order: int,
+    *,
+    reduced: bool = False,
+    everywhere: bool = False,
+) -> Plan:
+    """Blocks for every clique and constraint. If `reduced`, their bases are so by the equalities.
+
+    With `everywhere`, an equality is imposed in every clique that covers it, which is stronger.
+    """
     members, one = incidence(cliques, form.size), np.full((1, 1), -1)
+    multiples, imposed = (
+        [np.empty((0, 2 * order + 1), dtype=np.int64)],
+        [np.empty((2, 0), np.int64)],
+    )
+    spare = 2 * order - form.equalities.degrees
+    for rows, homes, factors in _placed(
+        form.equalities.support(), members, cliques, spare, everywhere
+    ):
+        flat = padded(factors, 2 * order).reshape(-1, 2 * order)
+        multiples.append(np.column_stack([rows.repeat(factors.shape[1]), flat]))
+        imposed += [np.array([rows, homes])] * (reduced and factors.shape[2] > 0)
+    distinct, _ = unique_rows(np.concatenate(multiples))
+    quotient = Quotient(form.equalities, *np.hstack(imposed), cliques)
+
     parts = [(1, _limits(form)), *((part.side, part.entries) for part in form.inequalities)]
     entries = [Polynomials.from_terms(form.size, 1, 0, one, 1.0)]
-    pieces = []
-    for _, variables in by_size(cliques):
+    pieces: list[Blocks] = []
+    for homes, variables in by_size(cliques):
         basis = monomials_in(variables, order)
         zeros = np.zeros(basis.shape[:2], dtype=np.int64)
-        pieces.append(Blocks(basis, zeros, zeros))
+        pieces += Blocks(basis, zeros, zeros).restricted(quotient.kept(homes, basis))
     for side, part in parts:
         first = sum(map(len, entries))
         entries.append(_normalized(part, side**2))
         halves = (part.degrees.reshape(-1, side**2).max(axis=1) + 1) // 2
-        for rows, factors in _placed(part.support(side**2), members, cliques, order - halves):
+        for rows, homes, factors in _placed(
+            part.support(side**2), members, cliques, order - halves
+        ):
             component = np.tile(np.arange(side).repeat(factors.shape[1]), (len(rows), 1))
             basis = padded(np.tile(factors, (1, side, 1)), order)
-            pieces.append(
-                Blocks(basis, first + side * (side * rows[:, None] + component), component)
-            )
-    multiples = [np.empty((0, 2 * order + 1), dtype=np.int64)]
-    spare = 2 * order - form.equalities.degrees
-    for rows, factors in _placed(form.equalities.support(), members, cliques, spare):
-        flat = padded(factors, 2 * order).reshape(-1, 2 * order)
-        multiples.append(np.column_stack([rows.repeat(factors.shape[1]), flat]))
-    distinct, _ = unique_rows(np.concatenate(multiples))
+            whole = Blocks(basis, first + side * (side * rows[:, None] + component), component)
+            pieces += whole.restricted(np.tile(quotient.kept(homes, factors), side))
     weights = Polynomials.stack(form.size, entries)
     return Plan(form, order, weights, merged(pieces), distinct[:, 0], distinct[:, 1:])
 
 
 def _placed(
-    supports: sparse.csr_array, members: sparse.csr_array, cliques: Integers, degrees: Integers
-) -> Iterable[tuple[Integers, Integers]]:
-    """Constraints with the monomials (constraints, count, degree) that multiply them.
+    supports: sparse.csr_array,
+    members: sparse.csr_array,
+    cliques: Integers,
+    degrees: Integers,
+    everywhere: bool = False,
+) -> Iterable[tuple[Integers, Integers, Integers]]:
+    """Constraints, their cliques, and their multipliers: monomials (constraints, count, degree).
 
     One in a single variable goes into every clique that holds it, any other into the first that
     covers it. One that no clique covers is imposed once, on its linear image.
     """
     holders = covering(supports, members).tocoo()
-    first = np.diff(holders.row, prepend=-1) > 0
+    first = (np.diff(holders.row, prepend=-1) > 0) | everywhere
     kept = (first | (np.diff(supports.indptr)[holders.row] == 1)) & (degrees[holders.row] > 0)
     rows, homes = holders.row[kept].astype(np.int64), holders.col[kept]
     for same in groups(degrees[rows]):
         for alike, variables in by_size(cliques[homes[same]]):
-            yield rows[same][alike], monomials_in(variables, int(degrees[rows[same[0]]]))
+            factors = monomials_in(variables, int(degrees[rows[same[0]]]))
+            yield rows[same][alike], homes[same][alike], factors
     alone = np.setdiff1d(np.arange(supports.shape[0]), rows)
-    yield alone, np.empty((len(alone), 1, 0), dtype=np.int64)
+    yield alone, np.full(len(alone), -1), np.empty((len(alone), 1, 0), dtype=np.int64)
 
 
 def _limits(form: PolynomialForm) -> Polynomials:

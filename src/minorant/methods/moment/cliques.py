@@ -85,23 +85,28 @@ def chordal_cliques(links: sparse.sparray) -> sparse.csr_array:
     adjacency = sparse.csr_array(links)
     graph, count = nx.from_scipy_sparse_array(adjacency), adjacency.shape[0]
     graph.remove_edges_from(list(nx.selfloop_edges(graph)))
+    banded = csgraph.reverse_cuthill_mckee(adjacency, symmetric_mode=True).tolist()
+    for order in (banded, list(range(count))):
+        # A chain or a band is chordal already, and the heuristics take quadratic time.
+        bags = _eliminate(graph, order, int(np.diff(adjacency.indptr).max()) + 1)
+        if bags and sum(map(len, bags)) == count + graph.number_of_edges():
+            return _maximal(_as_sets(bags, count))
     heuristics = [treewidth_min_degree, treewidth_min_fill_in][: 1 + (count <= _FILL_IN_NODES)]
     extensions = [[set(bag) for bag in heuristic(graph)[1]] for heuristic in heuristics]
     widest = min(max(map(len, bags)) for bags in extensions)
-    banded = csgraph.reverse_cuthill_mckee(adjacency, symmetric_mode=True).tolist()
     for order in (banded, banded[::-1], list(range(count))):
         if bags := _eliminate(graph, order, widest):
             extensions.append(bags)
-    options = []
-    for bags in extensions:
-        ends = np.cumsum([0, *map(len, bags)])
-        members = [member for bag in bags for member in sorted(bag)]
-        options.append(
-            _maximal(sparse.csr_array((np.ones(ends[-1]), members, ends), (len(bags), count)))
-        )
+    options = [_maximal(_as_sets(bags, count)) for bags in extensions]
     return min(
         options, key=lambda sets: (np.diff(sets.indptr).max(), (np.diff(sets.indptr) ** 4.0).sum())
     )
+
+
+def _as_sets(bags: list[set[int]], count: int) -> sparse.csr_array:
+    ends = np.cumsum([0, *map(len, bags)])
+    members = [member for bag in bags for member in sorted(bag)]
+    return sparse.csr_array((np.ones(ends[-1]), members, ends), (len(bags), count))
 
 
 def _eliminate(graph: "networkx.Graph", order: list[int], widest: int) -> list[set[int]] | None:
@@ -127,7 +132,12 @@ def clique_tree(cliques: Integers, size: int) -> tuple[Integers, bool]:
     members = incidence(cliques, size)
     # Variables in every clique change no tree, and would make the overlaps a dense matrix.
     members = members[:, np.flatnonzero(members.sum(axis=0) < len(cliques))]
-    forest = csgraph.minimum_spanning_tree(-sparse.triu(members @ members.T, 1))
+    overlaps = sparse.csr_array(-sparse.triu(members @ members.T, 1))
+    # Before SciPy 1.17.1 the spanning tree takes 32-bit indices only.
+    pattern = overlaps.indices.astype(np.int32), overlaps.indptr.astype(np.int32)
+    forest = csgraph.minimum_spanning_tree(
+        sparse.csr_array((overlaps.data, *pattern), overlaps.shape)
+    )
     running = bool(-forest.sum() == members.sum() - members.shape[1])
     _, labels = csgraph.connected_components(forest, directed=False)
     roots = np.unique(labels, return_index=True)[1]

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from minorant.core.arrays import Integers
+from minorant.forms.polynomial import PolynomialForm
 
 _SHARED_FILL = 2.0  # the factor, relative to the blocks' own Schur complements, on a plane mesh
 
@@ -18,8 +19,14 @@ class Cost:
     memory: float
     flops: float
 
+    @property
+    def seconds(self) -> float:
+        """Of a whole solve on a slow core. Budgets count in these, so results are repeatable."""
+        return self.flops / 5e8
 
-def estimate(cliques: Integers, order: int, limited: bool, symmetric: bool) -> Cost:
+
+def estimate(form: PolynomialForm, cliques: Integers, order: int, symmetric: bool) -> Cost:
+    limited = bool(form.inequalities) or bool(np.isfinite(form.upper - form.lower).any())
     planning = memory = flops = 0.0
     sizes, counts = np.unique((cliques >= 0).sum(axis=1), return_counts=True)
     for size, count in zip(sizes.tolist(), counts.tolist(), strict=True):

@@ -1,7 +1,6 @@
 """The method `moment`: its options, its defaults, and its cost before anything is built."""
 
 import dataclasses
-import math
 from dataclasses import dataclass
 
 from minorant.core.errors import InputError
@@ -9,9 +8,13 @@ from minorant.core.registry import register
 from minorant.forms.polynomial import PolynomialForm
 from minorant.methods.base import Relaxed
 from minorant.methods.moment.cliques import find_cliques
-from minorant.methods.moment.options import MomentOptions
+from minorant.methods.moment.cost import estimate
+from minorant.methods.moment.options import MomentOptions, least_order
 from minorant.methods.moment.proof import SumOfSquares
 from minorant.methods.moment.relaxed import MomentRelaxed
+
+#: Up to this many, a problem without a mesh is small enough to branch on.
+FEW_UNKNOWNS = 60
 
 
 @register
@@ -37,8 +40,15 @@ class Moment(MomentOptions):
     form = PolynomialForm
     certificate = SumOfSquares
 
-    def relax(self, form: PolynomialForm) -> Relaxed:
-        least = max(1, math.ceil(form.degree / 2))
+    def suits(self, form: PolynomialForm) -> bool:
+        """Unless the unknowns are few and even the lowest order is slow: then branching does."""
+        if form.elements is not None or form.size > FEW_UNKNOWNS:
+            return True
+        return estimate(form, find_cliques(form, "chordal"), least_order(form), False).seconds < 10
+
+    def relax(self, form: PolynomialForm, *, box_is_tight: bool = False) -> Relaxed:
+        """With `box_is_tight` the unknowns are scaled by their limits, not by a local search."""
+        least = least_order(form)
         if isinstance(self.order, int) and self.order < least:
             raise InputError(
                 f"order {self.order} is too low for a problem of degree {form.degree}",
@@ -54,7 +64,9 @@ class Moment(MomentOptions):
             method = dataclasses.replace(
                 method, closure=self.closure or "block", steps=self.steps or 1
             )
-        return MomentRelaxed(method, form, find_cliques(form, sparsity), automatic)
+        return MomentRelaxed(
+            method, form, find_cliques(form, sparsity), automatic, None, box_is_tight
+        )
 
 
 moment = Moment

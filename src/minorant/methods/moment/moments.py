@@ -34,6 +34,11 @@ class Moments:
         means[self.monomials[linear, -1]] = self.values[linear]
         return means
 
+    def deviations(self) -> Floats:
+        """The standard deviation of each unscaled unknown."""
+        squares = self.of(np.arange(len(self.scaling.scale)).repeat(2).reshape(-1, 2))
+        return self.scaling.scale * np.sqrt(np.maximum(squares - self.means() ** 2, 0))
+
     def of(self, monomials: Integers) -> Floats:
         """The moments of an array of monomials. For an absent one, the product of the means."""
         flat = padded(monomials, self.monomials.shape[1]).reshape(-1, self.monomials.shape[1])
@@ -53,4 +58,5 @@ class Moments:
 @dataclass(frozen=True, eq=False, kw_only=True)
 class MomentOutcome(Outcome):
     moments: Moments
+    objective: float  #: of the moments
     checked: float  #: what the certificate gave when the iterates were ranked; may be -inf

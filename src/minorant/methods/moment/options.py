@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 from minorant.core.errors import InputError
 from minorant.core.registry import option, whole
+from minorant.forms.polynomial import PolynomialForm
 from minorant.methods.base import Relaxation
 
 
@@ -31,3 +32,7 @@ class MomentOptions(Relaxation):
     @property
     def max_degree(self) -> int | None:
         return 2 * self.order if isinstance(self.order, int) else None
+
+
+def least_order(form: PolynomialForm) -> int:
+    return max(1, (form.degree + 1) // 2)

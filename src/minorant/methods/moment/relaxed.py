@@ -20,12 +20,13 @@ from minorant.methods import checking
 from minorant.methods.base import Bound, Certificate, Outcome, Relaxed
 from minorant.methods.moment import blocks, cost, splitting
 from minorant.methods.moment.certificate import lower_bound
-from minorant.methods.moment.cliques import clique_tree
+from minorant.methods.moment.cliques import clique_tree, find_cliques
 from minorant.methods.moment.identity import Identity
 from minorant.methods.moment.moments import MomentOutcome, Moments
-from minorant.methods.moment.options import MomentOptions
+from minorant.methods.moment.options import MomentOptions, least_order
 from minorant.methods.moment.proof import SumOfSquares
 from minorant.methods.moment.scaling import Scaling, choose_scaling
+from minorant.reductions.products import without_products
 from minorant.solvers.interior import Stop
 from minorant.solvers.semidefinite import dispatch
 from minorant.solvers.semidefinite.program import Iterate, Program, Run
@@ -34,9 +35,10 @@ if TYPE_CHECKING:
     import cvxpy
 
 # Without a time limit, `order = auto` has a budget in work, so that results are repeatable.
-_AUTO_FLOPS = 3e10
+_AUTO_SECONDS = 60.0
 _AUTO_RISES = 3
-_FLOPS_PER_SECOND = 5e8  # of one iteration's work, for each second of a whole solve
+_CHEAP = 0.5  # nominal seconds, up to which the next order comes before branching
+_LONG = 20.0
 _LOST = 1e-4  # if the check takes more than this share, the solve is repeated in other scales
 _SMALLER = "Lower the order, or use fewer cells or sparsity = elements or terms."
 
@@ -68,35 +70,49 @@ class MomentRelaxed(Relaxed):
         cliques: Integers,
         automatic: bool,
         scaling: Scaling | None = None,
+        box_is_tight: bool = False,
     ) -> None:
         self.method, self.form, self.cliques, self._automatic = method, form, cliques, automatic
         self.order = int(method.order)
         self._codes = splitting.sign_classes(form)
-        self._cost = self._estimate(self.order)
-        split = method.sparsity == "terms" or len(np.unique(self._codes)) > 2
+        self._cost = cost.estimate(form, cliques, self.order, bool(self._codes.any()))
+        self._split = method.sparsity == "terms" or len(np.unique(self._codes)) > 2
         what = f"moment at order {self.order}, with cliques of up to {cliques.shape[1]:,} unknowns,"
-        memory.require(self._cost.planning if split else self._cost.memory, what, _SMALLER)
+        memory.require(self._cost.planning if self._split else self._cost.memory, what, _SMALLER)
         self.box = enclose(form)
         self._empty = bool((self.box[0] > self.box[1]).any()) or form.has_false_constant()
+        self._bounded = bool(np.isfinite(self.box[1] - self.box[0]).all())
+        movable = self._codes[:-1] == 0
         if self._empty:
             scaling = Scaling(np.zeros(form.size), np.ones(form.size))
-        self.scaling = scaling or choose_scaling(form, *self.box, self._codes[:-1] == 0)
-        scaled = self.scaling.apply(form)
-        self.scale = float(min(scaled.objective.largest[0], form.objective.largest[0])) or 1.0
-        planned = splitting.by_sign(blocks.plan(scaled, cliques, self.order), self._codes)
-        if method.closure and method.steps:
-            planned = splitting.by_terms(planned, method.closure, method.steps)
-        self._bounded = bool(np.isfinite(self.box[1] - self.box[0]).all())
-        self.assembled = blocks.assemble(planned) if self._bounded else splitting.pruned(planned)
+        elif box_is_tight and scaling is None:
+            scaling = Scaling.of_box(*self.box, movable)
+        self.scaling = scaling or choose_scaling(form, *self.box, movable)
+        self._scaled = self.scaling.apply(form)
+        self.scale = float(min(self._scaled.objective.largest[0], form.objective.largest[0])) or 1.0
         self._previous: float | None = None  # the bound one order below
         self._reached: float | None = None  # the bound of the last solve
-        self._solved_in = self.scaling
+        self._solved_in, self._skipped = self.scaling, False
+        self._lower: MomentRelaxed | None = None  # one order below, if that has been solved
+        if self.nominal_seconds < _LONG:  # a larger one waits until the time limit is known
+            self.assembled  # noqa: B018
 
-    def _estimate(self, order: int) -> cost.Cost:
-        limited = (
-            bool(self.form.inequalities) or np.isfinite(self.form.upper - self.form.lower).any()
+    @functools.cached_property
+    def assembled(self) -> blocks.Assembled:
+        method = self.method
+        # Without a box the check cannot pay for a moment that no block carries.
+        reduced = self._bounded and method.sparsity != "terms"
+        planned = blocks.plan(
+            self._scaled, self.cliques, self.order, reduced=reduced, everywhere=self._automatic
         )
-        return cost.estimate(self.cliques, order, bool(limited), bool(self._codes.any()))
+        planned = splitting.by_sign(planned, self._codes)
+        if method.closure and method.steps:
+            planned = splitting.by_terms(planned, method.closure, method.steps)
+        return blocks.assemble(planned) if self._bounded else splitting.pruned(planned)
+
+    @property
+    def nominal_seconds(self) -> float:
+        return self._cost.seconds
 
     @property
     def program(self) -> Program:
@@ -110,7 +126,7 @@ class MomentRelaxed(Relaxed):
 
     def describe(self) -> str:
         size = f"cliques: {len(self.cliques):,} of size up to {self.cliques.shape[1]:,}"
-        return f"{size}; {self.program.describe()}"
+        return size if self._skipped else f"{size}; {self.program.describe()}"
 
     def memory(self) -> float:
         return self._cost.memory
@@ -118,19 +134,41 @@ class MomentRelaxed(Relaxed):
     def solve(self, settings: Settings) -> Outcome:
         if self._empty:
             return Outcome(certificate=())
+        # Neither building the program nor one iteration can be interrupted.
+        self._skipped = not self._split and self.nominal_seconds > _LONG + 8 * settings.remaining
+        if self._skipped:
+            return Outcome(trouble=f"Order {self.order} would take far longer than the time limit.")
         if self._lacks_moments():
             return Outcome(trouble="The relaxation is unbounded, and the problem may be too.")
+        outcome = self._solved(settings)
+        if self._automatic or self.order == least_order(self.form) or not settings.remaining:
+            return outcome
+        if not isinstance(outcome, MomentOutcome) or not self._fell_short(outcome):
+            return outcome
+        # A lower order is easier to solve, and what it certifies holds for this one too.
+        self._lower = self._at_order(self.order - 1, self.form, self.cliques)
+        lower = self._lower.solve(settings)
+        if isinstance(lower, MomentOutcome) and lower.checked > outcome.checked:
+            trouble = f"{outcome.trouble} The bound is that of a lower order.".strip()
+            return dataclasses.replace(lower, trouble=trouble)
+        return outcome
+
+    def _fell_short(self, outcome: MomentOutcome) -> bool:
+        """Whether the checked bound is visibly below the objective of the moments."""
+        size = max(abs(outcome.objective), 1e-2 * self.scale)
+        return bool(outcome.trouble) or not outcome.objective - outcome.checked <= _LOST * size
+
+    def _solved(self, settings: Settings) -> Outcome:
         outcome = self.outcome(dispatch.solve(self.program, settings))
         whole = self.scaling.spanning(*self.box)
         if whole is None or not isinstance(outcome, MomentOutcome) or not settings.remaining:
             return outcome
         proved = outcome.checked
-        objective = float(self.program.cost @ outcome.moments.values)
-        if objective - proved <= _LOST * max(abs(objective), 1e-2 * self.scale):
+        if outcome.objective - proved <= _LOST * max(abs(outcome.objective), 1e-2 * self.scale):
             return outcome
         # The check pays for residuals over the whole box, where a variable that is small at the
         # local solution may be far above its scale.
-        other = MomentRelaxed(self.method, self.form, self.cliques, False, whole)
+        other = MomentRelaxed(self.method, self.form, self.cliques, self._automatic, whole)
         second = other.outcome(dispatch.solve(other.program, settings))
         if not (isinstance(second, MomentOutcome) and second.checked > proved):
             return outcome
@@ -177,6 +215,7 @@ class MomentRelaxed(Relaxed):
         return MomentOutcome(
             certificate=checked,
             checked=best,
+            objective=float(self.program.cost @ y),
             point=moments.unscaled(moments.means()),
             # Solvers also "converge" on an unbounded relaxation, but only with enormous moments.
             estimate=estimate
@@ -191,6 +230,8 @@ class MomentRelaxed(Relaxed):
         """The highest degree up to which no moment matrix has lost a monomial."""
         if self.method.sparsity == "terms":
             return 0
+        if self._bounded:  # the equalities determine the moments that a reduced basis lacks
+            return self.order
         bases = (b.basis for b in self.assembled.blocks if not b.localizing)
         degrees = np.concatenate([[], *((basis >= 0).sum(axis=2).ravel() for basis in bases)])
         sizes = (self.cliques >= 0).sum(axis=1)
@@ -248,11 +289,15 @@ class MomentRelaxed(Relaxed):
             scaling, own = Scaling(arrays[1], arrays[2]), self
             if (np.frexp(scaling.scale)[0] == 0.5).all():
                 if not np.array_equal(arrays[1:3], [self.scaling.centre, self.scaling.scale]):
-                    own = MomentRelaxed(self.method, self.form, self.cliques, False, scaling)
+                    own = MomentRelaxed(
+                        self.method, self.form, self.cliques, self._automatic, scaling
+                    )
                 wanted.append((own.program.equalities.shape[0],))
                 wanted += [(len(b), b.side, b.side) for b in own.program.batches]
                 if [array.shape for array in arrays] == wanted:
                     return own
+        if self._lower is not None:
+            return self._lower.for_certificate(arrays)
         raise checking.misfit()
 
     @functools.cached_property
@@ -262,6 +307,8 @@ class MomentRelaxed(Relaxed):
         return clique_tree(self.cliques, self.form.size)
 
     def examine(self, outcome: Outcome, point: Floats | None) -> Findings:
+        if self._skipped:
+            return Findings()
         batches = self.program.batches
         details = MomentDetails(
             order=self.order,
@@ -275,21 +322,43 @@ class MomentRelaxed(Relaxed):
         )
         return Findings((details,))
 
+    def _at_order(self, order: int, form: PolynomialForm, cliques: Integers) -> "MomentRelaxed":
+        method = dataclasses.replace(self.method, order=order)
+        return MomentRelaxed(method, form, cliques, self._automatic, self._solved_in)
+
+    @functools.cached_property
+    def _next(self) -> tuple[PolynomialForm, Integers, cost.Cost]:
+        """The next order implies most products of constraints, and is sparser without them."""
+        form = without_products(self.form)
+        cliques = (
+            self.cliques if form is self.form else find_cliques(form, str(self.method.sparsity))
+        )
+        return form, cliques, cost.estimate(form, cliques, self.order + 1, bool(self._codes.any()))
+
+    @property
+    def stronger_is_costly(self) -> bool:
+        return self._next[2].seconds > _CHEAP or self.order > least_order(self.form) + 1
+
     def stronger(self, settings: Settings) -> "MomentRelaxed | None":
-        order, timed = self.order + 1, settings.time_limit is not None
-        bound = self._reached
+        order, timed, bound = self.order + 1, settings.time_limit is not None, self._reached
+        if not self._automatic or order > least_order(self.form) + _AUTO_RISES * (1 + timed):
+            return None
         idle = None not in (bound, self._previous) and math.isclose(
             bound or 0, self._previous or 0, rel_tol=1e-6, abs_tol=1e-9 * self.scale
         )
-        budget = _AUTO_FLOPS / (30 if idle else 1)
-        budget = settings.remaining * _FLOPS_PER_SECOND if timed else budget
-        allowed = max(1, math.ceil(self.form.degree / 2)) + _AUTO_RISES * (1 + timed)
-        if not self._automatic or order > allowed or self._estimate(order).flops > budget:
+        form, cliques, needed = self._next
+        if needed.seconds > (settings.remaining if timed else _AUTO_SECONDS / (30 if idle else 1)):
             return None
-        method = dataclasses.replace(self.method, order=order)
         try:
-            following = MomentRelaxed(method, self.form, self.cliques, True, self._solved_in)
+            following = self._at_order(order, form, cliques)
         except TooLarge:
             return None
         following._previous = bound
         return following
+
+    def advice(self) -> str:
+        if self._next[2].seconds < 10 * _AUTO_SECONDS:
+            return f'Try "relax moment(order = {self.order + 1})".'
+        if self.form.elements is not None:
+            return "The next order is too large on this mesh. Try it with fewer cells."
+        return 'The next order is too large. Try "relax branch", with a time limit.'

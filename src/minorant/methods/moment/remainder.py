@@ -23,8 +23,7 @@ from minorant.proof import balls, gram
 from minorant.proof.balls import ONE, ZERO, Numbers
 from minorant.proof.box import Box, times
 from minorant.proof.polynomials import Exact, ExactProblem, limits, summed
-
-_PROBES = 6
+from minorant.proof.matching import matched
 
 
 class Remainder:
@@ -67,8 +66,8 @@ class Remainder:
             return math.inf
         box = box.moved(self._identity.centre, self._identity.scale)
         total = Fraction(0)
-        for place, coefficient in self._loose:
-            monomial = [variable for variable in self._monomials[place].tolist() if variable >= 0]
+        for number, coefficient in self._loose:
+            monomial = [variable for variable in self._monomials[number].tolist() if variable >= 0]
             if (lowest := times(balls.ends(coefficient), box.range(monomial))[0]) == -math.inf:
                 return -math.inf
             total += lowest
@@ -107,10 +106,10 @@ def _constrained(problem: ExactProblem, declared: Box, identity: Identity) -> li
 
     parts = [problem.objective.substituted(*change).take([0], identity.weight * ONE)]
     zeros = identity.equalities
-    equalities = _matched(zeros.entries, known[0], 1)
+    equalities = matched(zeros.entries, known[0], 1)
     parts.append(equalities.take(zeros.constraint, balls.balls(-zeros.multiplier), zeros.monomial))
     for named in identity.inequalities:
-        entries = _matched(named.entries, known.get(named.side, Exact.stack([])), named.side**2)
+        entries = matched(named.entries, known.get(named.side, Exact.stack([])), named.side**2)
         for blocks in named.blocks:
             assert blocks.constraint is not None and blocks.component is not None
             i, j = np.tril_indices(blocks.gram.shape[1])
@@ -134,31 +133,3 @@ def _between_limits(declared: Box) -> Exact:
         below.take(rows, -balls.rationals(declared.lower[variables])),
     )
     return Exact.sum(len(rows), ((rows, half) for half in halves))
-
-
-def _matched(named: Polynomials, known: Exact, together: int) -> Exact:
-    """For each run of `together` rows, the known run that is most like it, scaled to its size."""
-    if not (known.count and len(named)):
-        return Exact.from_terms(len(named), [])
-    wanted, wanted_sizes = _fingerprints(named, together)
-    offered, sizes = _fingerprints(known.approximate(named.size), together)
-    nearest = KDTree(offered).query(wanted)[1]
-    rows = (together * nearest[:, None] + np.arange(together)).ravel()
-    return known.take(rows, balls.balls(np.abs(wanted_sizes / sizes[nearest])).repeat(together))
-
-
-def _fingerprints(polynomials: Polynomials, together: int) -> tuple[Floats, Floats]:
-    """Values at fixed random points, made the same for all positive multiples; and their size.
-
-    The constant terms are kept apart, since a loose limit's would hide the other terms.
-    """
-    probes = np.random.default_rng(0).uniform(-1, 1, (_PROBES, polynomials.size))
-    rows, monomials, coefficients = polynomials.terms
-    count, varying = len(polynomials), monomials[:, -1] >= 0
-    constants = np.bincount(rows, coefficients * ~varying, count).reshape(-1, together)
-    rest = Polynomials.from_terms(polynomials.size, count, rows, monomials, coefficients * varying)
-    values = np.column_stack([rest.values(probe) for probe in probes]).reshape(len(constants), -1)
-    sizes = np.abs(values).max(axis=1)
-    sizes = np.where(sizes > 0, sizes, np.abs(constants).max(axis=1))
-    sizes = np.where(sizes > 0, sizes, 1)[:, None]
-    return np.hstack([values / sizes, np.arcsinh(constants / sizes)]), sizes[:, 0]

@@ -8,7 +8,7 @@ import numpy as np
 from minorant.core.arrays import EPSILON, Booleans, Floats, Integers
 from minorant.forms.box import with_roundings
 from minorant.forms.polynomial import Inequalities, PolynomialForm
-from minorant.numerics.local.newton import FAR
+from minorant.numerics.local.problem import FAR
 from minorant.numerics.local.survey import survey
 from minorant.numerics.polynomials import Polynomials, monomial_values
 
@@ -19,6 +19,17 @@ class Scaling:
 
     centre: Floats
     scale: Floats
+
+    @classmethod
+    def of_box(cls, lower: Floats, upper: Floats, movable: Booleans) -> "Scaling":
+        """The one that makes each finite range about [-1, 1]."""
+        limited = np.isfinite(upper - lower)
+        low, high = np.where(limited, lower, -1), np.where(limited, upper, 1)
+        ends = np.nan_to_num([lower, upper], posinf=0, neginf=0)
+        centre = np.where(movable, (low + high) / 2, 0.0)
+        radius = np.maximum(np.maximum(high - centre, centre - low), 1e-6 * np.abs(centre))
+        radius = np.where(limited, radius, np.abs(ends).max(axis=0).clip(1))
+        return cls(centre, _power_near(np.where(radius > 1e-30, radius, 1)))
 
     def box(self, lower: Floats, upper: Floats) -> tuple[Floats, Floats]:
         """A box in z that holds the given one in x."""

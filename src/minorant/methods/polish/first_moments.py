@@ -13,7 +13,13 @@ from minorant.numerics.local import descent
 @register
 @dataclass(frozen=True)
 class FirstMoments(Recovery):
-    """The first moments, projected onto the constraints. Good only if the relaxation is tight."""
+    """The first moments, projected onto the constraints. Good only if the relaxation is tight.
+
+    Example:
+        >>> problem = mn.parse("variable a\\nminimize (a - 2)^4 + (a - 2)^2")
+        >>> round(problem.solve(mn.first_moments()).solution.a, 2)
+        2.0
+    """
 
     name = "first_moments"
     forms = (PolynomialForm, QuadraticForm)

@@ -39,13 +39,19 @@ class RefinedDetails:
 class Polish(Recovery):
     """Newton descent within the constraints, from points read out of the relaxation.
 
-    With `refine = k` the candidate is also carried through k successively halved meshes.
+    Args:
+        refine: Also carry the candidate through this many successively halved meshes.
+
+    Example:
+        >>> print(mn.polish(refine=2))
+        polish(refine = 2)
     """
 
     name = "polish"
     rank = 50
     forms = (PolynomialForm, QuadraticForm)
     follows_reductions = True
+    has_long_search = True
 
     refine: int | None = option(None, whole(0, 20))
 

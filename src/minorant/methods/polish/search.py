@@ -16,9 +16,11 @@ from minorant.methods.moment.moments import MomentOutcome, Moments
 from minorant.methods.moment.rounding import gaussian_points
 from minorant.methods.recovery import Candidate, Solved
 from minorant.numerics.local.descent import descend
-from minorant.numerics.local.newton import FAR
+from minorant.numerics.local.problem import FAR
+from minorant.reductions.products import without_products
 
 _DRAWS = 6  # of each kind of random start
+_BRIEF = 4  # starts that follow the first moments between two relaxations
 _LARGE = 100  # unknowns; above it a descent is costly, and the search may end by agreement
 _AGREEING = 4  # starts, and half of all so far, that must reach the best value for that
 
@@ -33,8 +35,8 @@ class MinimizerDetails:
 
 def search(solved: Solved) -> Candidate:
     """The lowest point found, and every minimizer if the moment matrices are flat."""
-    form = solved.form
-    assert isinstance(form, PolynomialForm)
+    assert isinstance(solved.form, PolynomialForm)
+    form = without_products(solved.form)
     generator = np.random.default_rng(solved.settings.seed)
     moments = solved.outcome.moments if isinstance(solved.outcome, MomentOutcome) else None
     found = atoms.extract(moments, generator) if moments and form.size else None
@@ -71,7 +73,10 @@ def _lowest(
             best = point if values[-1] < min(values[:-1]) else best
         hurried = not solved.settings.remaining or solved.outcome.estimate == math.inf
         # Without a bound there is no gap to close, and each descent may run for long.
-        enough = number > (1 if hurried else _DRAWS if solved.bound is None else math.inf)
+        most = 1 if hurried else _DRAWS if solved.bound is None else math.inf
+        if not solved.final:  # a stronger relaxation will give better starts
+            most = min(most, len(solved.starts) + (_BRIEF if best is not None else 2 * _BRIEF))
+        enough = number > most
         agreeing = np.isclose(values[1:], min(values), rtol=1e-9, atol=0).sum()
         convinced = form.size > _LARGE and agreeing >= max(_AGREEING, number / 2)
         if enough or convinced or (best is not None and solved.closed_by(min(values))):
@@ -88,7 +93,7 @@ def _minimizers(
     for start in glued:
         if kept and not solved.settings.remaining:
             return kept, False
-        point = descend(form, moments.unscaled(start))
+        point = descend(form, moments.unscaled(start), deadline=solved.settings.deadline)
         if point is None or not solved.closed_by(form.value(point)):
             continue
         if all((np.abs(point - other) > 1e-4 * moments.scaling.scale).any() for other in kept):
