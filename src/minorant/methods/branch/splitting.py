@@ -57,9 +57,9 @@ class Splitter:
         unlimited = free & np.isinf(width)
         if not known and unlimited.any():
             scores = unlimited / (1 + np.nan_to_num(np.abs(box).min(axis=0), posinf=0))
-        elif known and errors[self._vanishing].max(initial=0) > 1e-3 * errors.max():
-            if found := self._complementary(box, point, errors):
-                return found
+        paired = known and errors[self._vanishing].max(initial=0) > 1e-3 * errors.max()
+        if paired and (found := self._complementary(box, point, errors)):
+            return found
         unknown = int((scores if scores.max() > 0 else share + free).argmax())
         return unknown, self._value(unknown, lower[unknown], upper[unknown], point[unknown])
 

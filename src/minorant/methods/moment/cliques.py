@@ -42,6 +42,15 @@ def find_cliques(form: PolynomialForm, sparsity: str) -> Integers:
     return as_rows(_maximal(members))
 
 
+def covers_constraints(form: PolynomialForm, cliques: Integers) -> bool:
+    """Whether each constraint lies in a clique. Any other is imposed only on average."""
+    supports = [form.equalities.support()]
+    supports += [part.entries.support(part.side**2) for part in form.inequalities]
+    sets = sparse.vstack(supports, format="csr")
+    held = covering(sets, incidence(cliques, form.size))
+    return bool(((np.diff(held.indptr) > 0) | (np.diff(sets.indptr) == 0)).all())
+
+
 def covering(sets: sparse.csr_array, cliques: sparse.csr_array) -> sparse.csr_array:
     """Which cliques hold each nonempty set. Only those that hold its rarest member can."""
     sizes, by_variable = np.diff(sets.indptr), cliques.tocsc()

@@ -20,7 +20,7 @@ from minorant.methods import checking
 from minorant.methods.base import Bound, Certificate, Outcome, Relaxed
 from minorant.methods.moment import blocks, cost, splitting
 from minorant.methods.moment.certificate import lower_bound
-from minorant.methods.moment.cliques import clique_tree, find_cliques
+from minorant.methods.moment.cliques import clique_tree, covers_constraints, find_cliques
 from minorant.methods.moment.identity import Identity
 from minorant.methods.moment.moments import MomentOutcome, Moments
 from minorant.methods.moment.options import MomentOptions, least_order
@@ -79,7 +79,8 @@ class MomentRelaxed(Relaxed):
         self._split = method.sparsity == "terms" or len(np.unique(self._codes)) > 2
         what = f"moment at order {self.order}, with cliques of up to {cliques.shape[1]:,} unknowns,"
         memory.require(self._cost.planning if self._split else self._cost.memory, what, _SMALLER)
-        self.box = enclose(form)
+        self._plain = without_products(form)
+        self.box = enclose(self._plain)
         self._empty = bool((self.box[0] > self.box[1]).any()) or form.has_false_constant()
         self._bounded = bool(np.isfinite(self.box[1] - self.box[0]).all())
         movable = self._codes[:-1] == 0
@@ -92,7 +93,7 @@ class MomentRelaxed(Relaxed):
         self.scale = float(min(self._scaled.objective.largest[0], form.objective.largest[0])) or 1.0
         self._previous: float | None = None  # the bound one order below
         self._reached: float | None = None  # the bound of the last solve
-        self._solved_in, self._skipped = self.scaling, False
+        self._solved_in, self._skipped, self._level_helps = self.scaling, False, True
         self._lower: MomentRelaxed | None = None  # one order below, if that has been solved
         if self.nominal_seconds < _LONG:  # a larger one waits until the time limit is known
             self.assembled  # noqa: B018
@@ -272,7 +273,7 @@ class MomentRelaxed(Relaxed):
                 own.scaling.centre - own.scaling.scale, own.scaling.centre + own.scaling.scale
             )
             level = guess + abs(guess) + self.scale
-            lower, upper = enclose(self.form, level) if math.isfinite(level) else self.box
+            lower, upper = self._below(level) if math.isfinite(level) else self.box
             bound = level if (lower > upper).any() else min(level, on(lower, upper))
         if bound > -math.inf:
             return Bound(bound)
@@ -281,6 +282,16 @@ class MomentRelaxed(Relaxed):
             reason="The certificate cannot be checked while an unknown has no limits. Add some, "
             'as in "subject to -10 <= a <= 10".',
         )
+
+    def _below(self, level: float) -> tuple[Floats, Floats]:
+        """A box around the points below a level. One that fails would fail at any other level."""
+        if self._level_helps:
+            box = enclose(self._plain, level)
+            self._level_helps = (
+                np.isinf(box).sum() < np.isinf(self.box).sum() or (box[0] > box[1]).any()
+            )
+            return box
+        return self.box
 
     def for_certificate(self, arrays: Certificate) -> "MomentRelaxed":
         """This relaxation in the scaling that a certificate was made for, which must fit it."""
@@ -329,7 +340,7 @@ class MomentRelaxed(Relaxed):
     @functools.cached_property
     def _next(self) -> tuple[PolynomialForm, Integers, cost.Cost]:
         """The next order implies most products of constraints, and is sparser without them."""
-        form = without_products(self.form)
+        form = self._plain
         cliques = (
             self.cliques if form is self.form else find_cliques(form, str(self.method.sparsity))
         )
@@ -337,7 +348,11 @@ class MomentRelaxed(Relaxed):
 
     @property
     def stronger_is_costly(self) -> bool:
-        return self._next[2].seconds > _CHEAP or self.order > least_order(self.form) + 1
+        """Also where it is unlikely to pay: with no box, or a constraint in no clique."""
+        form, cliques, needed = self._next
+        if needed.seconds > _CHEAP or self.order > least_order(form) + 1 or not self._bounded:
+            return True
+        return not covers_constraints(form, cliques)
 
     def stronger(self, settings: Settings) -> "MomentRelaxed | None":
         order, timed, bound = self.order + 1, settings.time_limit is not None, self._reached

@@ -90,8 +90,9 @@ def _minimizers(
     """The distinct optimal points that the glued atoms lead to, and whether none was left out."""
     glued, complete = atoms.glue(found, form.size)
     kept: list[Floats] = []
-    for start in glued:
-        if kept and not solved.settings.remaining:
+    for number, start in enumerate(glued):
+        # If the first atoms are not optimal, a constraint holds only on average.
+        if not solved.settings.remaining if kept else number >= _BRIEF:
             return kept, False
         point = descend(form, moments.unscaled(start), deadline=solved.settings.deadline)
         if point is None or not solved.closed_by(form.value(point)):
