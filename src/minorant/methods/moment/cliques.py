@@ -10,6 +10,7 @@ from minorant.core import memory
 from minorant.core.arrays import Integers, groups, ranges
 from minorant.forms.polynomial import PolynomialForm
 from minorant.numerics.polynomials import incidence
+from minorant.reductions.narrowing.bernstein import members as members_of
 
 if TYPE_CHECKING:
     import networkx
@@ -74,10 +75,7 @@ def _maximal(sets: sparse.csr_array) -> sparse.csr_array:
 
 
 def as_rows(sets: sparse.csr_array) -> Integers:
-    sizes = np.diff(sets.indptr)
-    rows = np.full((len(sizes), sizes.max(initial=0)), -1)
-    rows[np.arange(rows.shape[1]) < sizes[:, None]] = sets.indices
-    return np.sort(rows, axis=1)
+    return np.sort(members_of(sets), axis=1)
 
 
 def by_size(cliques: Integers) -> list[tuple[Integers, Integers]]:
