@@ -4,7 +4,7 @@ First `objective <= level` is propagated with the constraints. For a coercive ob
 finite box, which may already lie inside the given one B.
 
 Otherwise let it lie in T B, and let there be no constraint but limits. Suppose that on each face of
-t B, for 1 <= t <= T, the objective increases outward. Then its minimum over T B lies on no such face
+t B, for 1 <= t <= T, the objective increases outward. Then its minimum over T B lies on no face
 with t > 1, so it lies in B. This is a discrete maximum principle. It holds for linear elements with
 a gradient term and a potential that grows, and is tested node by node.
 """

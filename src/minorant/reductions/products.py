@@ -67,7 +67,8 @@ class Products(Reduction):
     def reduce(self, form: PolynomialForm, context: Context) -> Reduced:
         if context.previous is not None and context.previous.source is form:
             return context.previous
-        if not context.round or form.elements is not None or form.size > _MOST_UNKNOWNS:
+        due = context.asked or (context.round and form.elements is None)
+        if not due or form.size > _MOST_UNKNOWNS:
             raise NotApplicable("products are added once a small problem is left with a gap")
         return multiplied_out(form)
 
@@ -113,7 +114,9 @@ def _factors(form: PolynomialForm) -> Polynomials:
 
 
 def _unknowns(size: int, chosen: Integers, factor: float = 1.0) -> Polynomials:
-    return Polynomials.from_terms(size, len(chosen), np.arange(len(chosen)), chosen[:, None], factor)
+    return Polynomials.from_terms(
+        size, len(chosen), np.arange(len(chosen)), chosen[:, None], factor
+    )
 
 
 class Multiplied(Reduced):
@@ -153,7 +156,11 @@ class Multiplied(Reduced):
             return limits(limited, sign, balls.rationals(ends[limited]))
 
         factors = Exact.stack(
-            [rows[1], sides(1, self.source.lower, box.lower), sides(-1, self.source.upper, box.upper)]
+            [
+                rows[1],
+                sides(1, self.source.lower, box.lower),
+                sides(-1, self.source.upper, box.upper),
+            ]
         )
         added = {
             0: rows[0].take(self._multiples[:, 0], monomials=self._multiples[:, 1:]),

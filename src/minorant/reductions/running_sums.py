@@ -52,7 +52,7 @@ class RunningSums(Reduction):
     def reduce(self, form: PolynomialForm, context: Context) -> Reduced:
         if context.previous is not None and context.previous.source is form:
             return context.previous
-        if not context.round or form.elements is None or not form.constrained:
+        if not (context.round or context.asked) or form.elements is None or not form.constrained:
             raise NotApplicable("running sums are added once an integral constraint leaves a gap")
         cells = _chain(form)
         wide = [

@@ -49,8 +49,8 @@ class Tighten(Reduction):
     form = PolynomialForm
 
     def reduce(self, form: PolynomialForm, context: Context) -> Reduced:
-        most = _MOST_UNKNOWNS if form.elements is None else _MOST_ON_A_MESH
-        if not context.round or not 0 < form.size <= most:
+        most = _MOST_UNKNOWNS if form.elements is None or context.asked else _MOST_ON_A_MESH
+        if not (context.round or context.asked) or not 0 < form.size <= most:
             raise NotApplicable("limits are tightened once a small problem is left with a gap")
         level = math.inf
         if context.value is not None:

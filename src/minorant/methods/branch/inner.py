@@ -50,7 +50,9 @@ class OnBox:
 
     @functools.cached_property
     def form(self) -> Any:
-        return converted(self._products.form if self._products else self._confined, self.method.form)
+        return converted(
+            self._products.form if self._products else self._confined, self.method.form
+        )
 
     @functools.cached_property
     def relaxed(self) -> Relaxed:
@@ -63,11 +65,20 @@ class OnBox:
 
         def assemble() -> ExactProblem:
             # Only limits that are new: one of the problem's own may be rounded inward.
-            lower = np.where(self._confined.lower > self.problem.lower, self._confined.lower, -np.inf)
-            upper = np.where(self._confined.upper < self.problem.upper, self._confined.upper, np.inf)
+            lower = np.where(
+                self._confined.lower > self.problem.lower, self._confined.lower, -np.inf
+            )
+            upper = np.where(
+                self._confined.upper < self.problem.upper, self._confined.upper, np.inf
+            )
             exact = with_limits(whole.exact, lower, upper)
             return self._products.prove(exact) if self._products else exact
 
         return dataclasses.replace(
-            whole, form=self.form, relaxation=self.method, wanted=wanted, assemble=assemble, places=None
+            whole,
+            form=self.form,
+            relaxation=self.method,
+            wanted=wanted,
+            assemble=assemble,
+            places=None,
         )

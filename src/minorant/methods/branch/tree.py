@@ -1,9 +1,9 @@
 """The certificate of `branch`, and the bound that it gives.
 
 The walk starts from the problem's own limits and narrows them by propagation. A node applies if
-its box holds what is left. Its multipliers and its inner certificate each bound the objective there,
-the multipliers narrow the box further, and the children share the rest. A part with no node, or
-with one that does not apply, keeps the bound of its parent. So any tree gives a true bound.
+its box holds what is left. Its multipliers and its inner certificate each bound the objective
+there, the multipliers narrow the box further, and the children share the rest. A part with no node,
+or with one that does not apply, keeps the bound of its parent. So any tree gives a true bound.
 
 Only points up to `level` are followed, so the bound is at most that level.
 """
@@ -28,7 +28,7 @@ from minorant.reductions.products import without_products
 
 @dataclass(eq=False)
 class Node:
-    """`split` is an unknown and a value. `children` are later nodes, by side; without a split, one."""
+    """`split` is an unknown and a value. `children` are by side; without a split there is one."""
 
     step: Step
     inner: Any = None  #: a certificate of the inner relaxation, on the step's box
@@ -93,7 +93,9 @@ class Tree(TypedCertificate):
     def with_inner(self, change: Callable[[Box, Any], Any]) -> Self:
         """The same tree, with a function applied to each inner certificate and its box."""
         nodes = (
-            node if node.inner is None else dataclasses.replace(node, inner=change(node.step.box, node.inner))
+            node
+            if node.inner is None
+            else dataclasses.replace(node, inner=change(node.step.box, node.inner))
             for node in self.nodes
         )
         return dataclasses.replace(self, nodes=tuple(nodes))
@@ -106,7 +108,11 @@ class Tree(TypedCertificate):
         nodes = []
         for node in self.with_inner(changed).nodes:
             multipliers = tuple((rows, change(values)) for rows, values in node.step.multipliers)
-            nodes.append(dataclasses.replace(node, step=dataclasses.replace(node.step, multipliers=multipliers)))
+            nodes.append(
+                dataclasses.replace(
+                    node, step=dataclasses.replace(node.step, multipliers=multipliers)
+                )
+            )
         return dataclasses.replace(self, nodes=tuple(nodes))
 
     def stored(self) -> dict[str, Any]:
@@ -117,7 +123,12 @@ class Tree(TypedCertificate):
             | ({} if node.inner is None else {"inner": node.inner.stored()})
             for node in self.nodes
         ]
-        return {"kind": self.kind, "version": self.version, "level": finite(self.level), "nodes": nodes}
+        return {
+            "kind": self.kind,
+            "version": self.version,
+            "level": finite(self.level),
+            "nodes": nodes,
+        }
 
     @classmethod
     def read(cls, stored: Mapping[str, Any], subject: Subject) -> Self:

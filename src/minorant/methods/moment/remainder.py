@@ -14,16 +14,15 @@ from fractions import Fraction
 
 import numpy as np
 from flint import arb
-from scipy.spatial import KDTree
 
 from minorant.core.arrays import Floats, unique_rows
 from minorant.methods.moment.identity import Identity, Squares
-from minorant.numerics.polynomials import Polynomials, multiplied, padded
+from minorant.numerics.polynomials import multiplied, padded
 from minorant.proof import balls, gram
 from minorant.proof.balls import ONE, ZERO, Numbers
 from minorant.proof.box import Box, times
-from minorant.proof.polynomials import Exact, ExactProblem, limits, summed
 from minorant.proof.matching import matched
+from minorant.proof.polynomials import Exact, ExactProblem, limits, summed
 
 
 class Remainder:

@@ -51,14 +51,18 @@ def coercive_sizes(polynomial: Polynomials, level: float, lower: Floats, upper: 
     if not highest.any() or (weights[harmful] > 1).any():
         return sizes
     top, harmless = weights == 1, ~harmful & ~highest
-    if (harmful & top).any() and len(np.unique(exponents[monomials[top]][monomials[top] >= 0])) == 1:
+    if (harmful & top).any() and len(
+        np.unique(exponents[monomials[top]][monomials[top] >= 0])
+    ) == 1:
         middles = (least + most) / 2
         if share := _definite_share(padded(monomials[top], int(degrees[top][0])), middles[top]):
             leading *= share
             strengths[top] = ((most - least) / 2 + _ROUNDING * strengths)[top]
             harmful, harmless = harmful | top, harmless & ~top
 
-    budget = level - floors[harmless].sum() + _MARGIN * (abs(level) + np.abs(floors[harmless]).sum())
+    budget = (
+        level - floors[harmless].sum() + _MARGIN * (abs(level) + np.abs(floors[harmless]).sum())
+    )
     factors, weights, strengths = monomials[harmful], weights[harmful], strengths[harmful]
     shares = (1 + _MARGIN) * strengths[:, None] * shares[harmful]
     for radius in 4.0 ** np.arange(-30, 120):

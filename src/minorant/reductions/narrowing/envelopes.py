@@ -122,7 +122,7 @@ class Envelopes:
         self._add(equal[chosen], rows, system.columns[entries], values, radii)
 
     def combined(self, multipliers: Multipliers) -> tuple[float, Floats, Floats]:
-        """The weight of the objective, and a row with radii that is at least -weight * objective."""
+        """The objective's weight, and a row with radii that is at least -weight * objective."""
         weights = np.zeros(self.count)
         weights[multipliers[0]] = multipliers[1]
         weights = np.where(self.equal, weights, np.maximum(weights, 0)) * ~self.spoilt

@@ -115,7 +115,7 @@ class LinearProgram:
     def extremes(
         self, unknowns: Integers, seen: Floats | None, settings: Settings
     ) -> list[Multipliers]:
-        """Minimize and maximize each unknown, except towards a limit that a solution has reached."""
+        """Minimize and maximize each unknown, except towards a limit that a solution reached."""
         low, high, found = self._envelopes.low, self._envelopes.high, []
         waiting = np.zeros((2, len(low)), dtype=bool)
         waiting[:, unknowns + 1] = (high - low > 1e-9 * np.abs(self._centre))[unknowns + 1]

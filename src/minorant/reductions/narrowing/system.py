@@ -174,7 +174,9 @@ class System:
             powers = self.factors[self.columns[own]]
             if len(unknowns := np.unique(powers.indices)) == 1:
                 exponents = powers.sum(axis=1).astype(int)
-                roots = _real_roots(*(np.bincount(exponents, a[own]) for a in (self.values, self.radii)))
+                roots = _real_roots(
+                    *(np.bincount(exponents, a[own]) for a in (self.values, self.radii))
+                )
                 found |= {} if roots is None else {int(unknowns[0]): roots}
         return found
 
@@ -233,4 +235,8 @@ def shrinkage(before: Box, after: Box) -> Floats:
     """The share of each range that is gone. It is 1 where an infinite end has become finite."""
     old, new = before[1] - before[0], after[1] - after[0]
     visible = np.isfinite(old) & (old > 1e-9 * np.abs(before).max(axis=0))
-    return np.where((np.isinf(before) > np.isinf(after)).any(axis=0), 1, visible * np.nan_to_num(1 - new / old, neginf=0))
+    return np.where(
+        (np.isinf(before) > np.isinf(after)).any(axis=0),
+        1,
+        visible * np.nan_to_num(1 - new / old, neginf=0),
+    )
