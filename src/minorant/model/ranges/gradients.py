@@ -12,7 +12,7 @@ import sympy
 
 from minorant.model.ranges.rules import Variations
 from minorant.model.ranges.variation import FLAT, Variation
-from minorant.model.ranges.walk import Walk, decide  # noqa: F401
+from minorant.model.ranges.walk import Walk
 from minorant.numerics.intervals import ONE, WHOLE, Interval
 
 
