@@ -20,6 +20,7 @@ from .methods.autocorrelation.basin_hopping import basin_hopping as basin_hoppin
 from .methods.autocorrelation.relocation import relocation as relocation
 from .methods.autocorrelation.schulz_snyder import schulz_snyder as schulz_snyder
 from .methods.autocorrelation.three_point import three_point as three_point
+from .methods.branch.method import branch as branch
 from .methods.hull import hull as hull
 from .methods.hull.hull_function import hull_function as hull_function
 from .methods.moment.method import moment as moment
@@ -89,6 +90,10 @@ from .model.sums import sum as sum
 from .model.unknowns import chain as chain
 from .model.unknowns import measure as measure
 from .reductions.nonpolynomial.method import minorize as minorize
+from .reductions.presolve import presolve as presolve
+from .reductions.products import products as products
+from .reductions.running_sums import running_sums as running_sums
+from .reductions.tighten import tighten as tighten
 from .report.result import Result as Result
 from .solvers.semidefinite.adapter import BuiltinSolver as BuiltinSolver
 from .study.compare import Comparison as Comparison

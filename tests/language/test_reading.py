@@ -166,3 +166,14 @@ def test_functionals_may_stand_in_functionals_and_in_pointwise_constraints():
     assert result[u]([0, 1]) == pytest.approx([-0.25, 1.25], abs=1e-5)
     assert result.evaluate(problem.objective) == pytest.approx(3 / 8)
     assert mn.parse(written(problem).text) == problem
+
+
+def test_reductions_repeat_and_a_method_may_be_an_option():
+    problem = mn.parse("""variable a
+        minimize a^2
+        reduce tighten
+        reduce presolve
+        relax branch(inner = moment(order = 1), nodes = 100)""")
+    branch = mn.branch(inner=mn.moment(order=1), nodes=100)
+    assert problem.methods == (mn.tighten(), mn.presolve(), branch)
+    assert mn.parse(written(problem).text).methods == problem.methods
