@@ -11,7 +11,9 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
 
-from minorant.core.arrays import Floats
+import numpy as np
+
+from minorant.core.arrays import EPSILON, Floats
 from minorant.core.errors import InputError, NotApplicable
 from minorant.core.registry import registered
 from minorant.discretize.base import Discretization, Discretized
@@ -96,6 +98,12 @@ class Path:
             step.form for step in reversed(self.restrictions) if step.form.size == self.base.size
         )
         return next(own, self.base)
+
+    def rounding(self, point: Floats | None) -> float:
+        """About how far rounding may have moved the objective at a point of the base form."""
+        if point is None or not isinstance(self.base, StructuredProblem):
+            return 0.0
+        return float(np.nan_to_num(2 * EPSILON * self.base.objective.magnitudes(point)[0]))
 
     @property
     def inexact(self) -> bool:

@@ -23,6 +23,7 @@ from minorant.driver.diagnosis import why_open
 from minorant.driver.evidence import evidence
 from minorant.driver.multipliers import declared_multipliers
 from minorant.driver.route import Path, Plan
+from minorant.driver.tolerance import absolute_gap
 from minorant.forms.form import Relation
 from minorant.methods.base import Bound, Relaxed
 from minorant.methods.recovery import Recovery
@@ -180,7 +181,12 @@ def _findings(best: Attempt, lower: float | None) -> list[Findings]:
 
 def _result(path: Path, found: Found, findings: Sequence[Findings], **claims: Any) -> Result:
     problem, value, bound = path.discretized.problem, found.value, claims.get("bound")
-    findings = [*findings, declared_multipliers(path, found.point), files_read(problem)]
+    findings = [
+        *findings,
+        _lost_digits(path, found),
+        declared_multipliers(path, found.point),
+        files_read(problem),
+    ]
     records = [record for one in findings for record in one.details]
     solution = {} if found.point is None else problem.grouped(path.discretized.lift(found.point))
     return Result(
@@ -194,6 +200,17 @@ def _result(path: Path, found: Found, findings: Sequence[Findings], **claims: An
         _problem=problem,
         **claims,
     )
+
+
+def _lost_digits(path: Path, found: Found) -> Findings:
+    error, value = path.rounding(found.point), abs(found.value or 0)
+    if error <= 1e-7 * value or error <= absolute_gap(path.discretized, path.base, 1.0):
+        return Findings()
+    warning = (
+        f"Large terms cancel in the objective, so rounding may move the value by {error:.1g}. "
+        "The bound allows for that. Write the objective without them, or shift the unknowns."
+    )
+    return Findings(warnings=(warning,))
 
 
 def _restriction(best: Attempt, plan: Plan, bound: float | None) -> Findings:

@@ -207,7 +207,7 @@ class Audit:
         if not self.path.base.feasible(point):
             raise Failure("The solution does not meet the constraints.")
         value = self.discretized.value(self.path.base, point)
-        if not abs(value - claim) <= self.slack(claim):
+        if not abs(value - claim) <= self.slack(claim) + self.path.rounding(point):
             raise Failure(f"The solution has the value {value:.12g}, not {claim:.12g}.")
         self.confirmed["value"] = value + 0.0
 
