@@ -14,3 +14,16 @@ def test_three_panels_in_each_dimension(names, sign, tmp_path):
     titles = [axes.get_title() for axes in result.plot(tmp_path / "rho.png").axes]
     assert any("autocorrelation" in title for title in titles)
     assert any("K + 2E" in title for title in titles)
+
+
+@pytest.mark.parametrize(
+    ("domain", "lines", "title"),
+    [
+        ("(x, y) in disk(1)", "measure a\nminimize interaction(a, exp(-x^2 - y^2))", "a and its"),
+        ("(x, y, z) in sphere(1)", "measure a\nminimize interaction(a, x^2 + y^2 + z^2)", "K + c"),
+        ("x in torus(1)", "particles a[1..3]\nminimize interaction(a, -x^2)", "3 particles"),
+    ],
+)
+def test_the_other_settings(domain, lines, title):
+    result = mn.parse(f"domain {domain}\n{lines}").solve(mn.grid(points=8))
+    assert any(title in axes.get_title() for axes in result.plot().axes)

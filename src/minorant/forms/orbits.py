@@ -61,7 +61,7 @@ class Orbits:
 
     @functools.cached_property
     def _in_half(self) -> Integers:
-        """A place of each orbit in the half of the grid that a real-input transform returns."""
+        """An index of each orbit in the half of the grid that a real-input transform returns."""
         half = self.labels.reshape(self.shape)[..., : self.shape[-1] // 2 + 1]
         return np.unique(half, return_index=True)[1]
 
@@ -69,7 +69,7 @@ class Orbits:
     def _separable(self) -> tuple[Integers, Integers, list[Floats]] | None:
         """With a mirror on each of several short axes, small matrices beat the fast transform.
 
-        They act on one corner of the grid. This gives its labels, a place of each orbit in it, and
+        They act on one corner of the grid. This gives its labels, each orbit's index in it, and
         the cosine matrix of each axis.
         """
         labels, axes = self.labels.reshape(self.shape), range(len(self.shape))
@@ -97,11 +97,11 @@ class Orbits:
         """C times a vector."""
         if self._separable is None:
             return fft.rfftn(self.spread(totals)).ravel()[self._in_half].real
-        labels, places, cosines = self._separable
+        labels, members, cosines = self._separable
         values = (totals / self.sizes)[labels]
         for matrix in cosines:  # each turn transforms the first axis, and makes it the last
             values = values.reshape(len(matrix), -1).T @ matrix
-        return values.ravel()[places]
+        return values.ravel()[members]
 
     def matrix(self) -> Floats:
         """C itself."""
@@ -109,9 +109,9 @@ class Orbits:
 
 
 def doubled(values: Floats) -> tuple[Floats, Integers]:
-    """A flat table of two periods along each axis, and each point's place in the first copy.
+    """A flat table of two periods along each axis, and each point's offset in the first copy.
 
-    The value at the sum of two points is then the table's entry at the sum of their places.
+    The value at the sum of two points is then the table's entry at the sum of their offsets.
     """
     table = np.tile(values, (2,) * values.ndim)
     indices = tuple(np.indices(values.shape).reshape(values.ndim, -1))

@@ -30,7 +30,8 @@ from minorant.solvers.simplex import onto_simplex
 
 _LOOK_EVERY = 20
 _EPOCH = 60
-_STEADY = 8
+_STEADY, _PATIENCE = 8, 15  # looks
+_LONGEST_JUMP = 300  # times the residual
 _MEMORY = 8
 _WORK = 6e7  # steps times nodes times distributions
 _GOOD_ENOUGH = 1e-4
@@ -205,7 +206,7 @@ class _Splitting:
 
     def run(self, tolerance: float) -> Solution:
         steps = int(
-            np.clip(_WORK / self.costs.size / (1 + 2 * (self.coupling.side > 2)), 200, 8000)
+            np.clip(_WORK / self.costs.size / (1 + 2 * (self.coupling.side > 2)), 200, 4000)
         )
         step, error = 0, self._gap
         if error > self._wanted(tolerance):
@@ -229,10 +230,12 @@ class _Splitting:
                 if len(values) >= _STEADY:  # the dual may settle long before the distributions do
                     error = min(error, 3 * (self.lower - min(values[-_STEADY:])) / self.size)
                 progress.report(f"step {step}, relative gap {error:.1e}")
-                if error <= self._wanted(tolerance) or not self.settings.remaining:
+                gain = self.lower - max(values[:-_PATIENCE], default=-math.inf)
+                stalled = gain <= tolerance * self.size and error <= _GOOD_ENOUGH
+                if stalled or error <= self._wanted(tolerance) or not self.settings.remaining:
                     break
             if step % _EPOCH:
-                iterate = anderson(iterate, change)
+                iterate = anderson(iterate, change, (step + 1) % _LOOK_EVERY != 0)
                 continue
             # The penalty follows the ratio of how far the dual and the primal have moved.
             now = self.projected, self.dual
@@ -316,7 +319,8 @@ class _Anderson:
         self._gram, self._count = np.zeros((_MEMORY, _MEMORY)), 0
         self._last: tuple[Floats, Floats, float] | None = None
 
-    def __call__(self, iterate: Floats, change: Floats) -> Floats:
+    def __call__(self, iterate: Floats, change: Floats, extrapolate: bool) -> Floats:
+        """The next iterate. Without `extrapolate` it is a plain step from a point that was kept."""
         plain, residual = (iterate + change).ravel().view(float), change.ravel().view(float)
         norm, last = float(residual @ residual), self._last
         if last is not None and self._count and norm > 2 * last[2]:
@@ -331,7 +335,7 @@ class _Anderson:
             used = min(self._count, _MEMORY)
             gram = self._gram[:used, :used]
             gram = gram + (1e-9 * gram.trace() + 1e-300) * np.eye(used)
-            plain = (
-                plain - np.linalg.solve(gram, self._changes[:used] @ residual) @ self._moves[:used]
-            )
+            jump = np.linalg.solve(gram, self._changes[:used] @ residual) @ self._moves[:used]
+            if extrapolate and jump @ jump <= _LONGEST_JUMP**2 * norm:
+                plain = plain - jump
         return plain.view(complex).reshape(iterate.shape)

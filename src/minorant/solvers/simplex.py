@@ -8,7 +8,8 @@ from minorant.core.arrays import Floats
 def onto_simplex(values: Floats, counts: Floats | None = None) -> Floats:
     """The nearest masses, where each value may stand for `counts` equal ones.
 
-    This is Michelot's iteration on the level that is subtracted. It needs no sorting.
+    This is the iteration on the subtracted level of C. Michelot, A finite algorithm for finding the
+    projection of a point onto the canonical simplex of R^n (1986). It needs no sorting.
     """
     kept = values
     while True:

@@ -8,9 +8,13 @@ pairs (a, b), and splits into blocks.
 The solver alternates a projection on the orbit values with a clipping of eigenvalues (the
 alternating direction method of multipliers). There are about N^2 / 12 unknowns, far too many
 for an interior-point method. What the clipping removes is a valid certificate at every step.
+
+Source: Z. Wen, D. Goldfarb and W. Yin, Alternating direction augmented Lagrangian methods for
+semidefinite programming (2010).
 """
 
 import functools
+import math
 from dataclasses import dataclass
 
 import numpy as np
@@ -58,6 +62,14 @@ class Triples:
         values = np.broadcast_to(matrix, self.labels.shape)
         return np.bincount(self.labels.ravel(), values.ravel()) / self.sizes
 
+    def blocks(self, matrix: Floats) -> list[Floats]:
+        """The diagonal blocks of a symmetric matrix that is constant on the orbits."""
+        return [basis.T @ (basis.T @ matrix).T for basis in self.bases]
+
+    def means_of_blocks(self, blocks: list[Floats]) -> Floats:
+        parts = (basis @ (basis @ block).T for basis, block in zip(self.bases, blocks, strict=True))
+        return self.means(functools.reduce(np.add, parts))
+
     @functools.cached_property
     def bases(self) -> list[sparse.csr_array]:
         """Orthonormal columns for each block: each reflection splits the blocks that it keeps."""
@@ -94,50 +106,77 @@ class Found:
     stop: Stop
 
 
+class _Splitting:
+    """The iterate is T - Z / penalty, block by block. A clipping of eigenvalues parts the two."""
+
+    def __init__(self, triples: Triples, costs: Floats, joint: Floats, dual: Floats) -> None:
+        self.triples, self.costs, self.joint = triples, costs, joint
+        self.penalty = 0.1 * math.sqrt((triples.sizes @ costs**2) / (triples.sizes @ joint**2))
+        self._iterates = triples.blocks(joint[triples.labels] - dual / self.penalty)
+
+    def step(self) -> None:
+        self._roots = [negative_root(iterate) for iterate in self._iterates]
+        self._negative = [root @ root.T for root in self._roots]
+        self._positive = _added(self._iterates, self._negative)
+        reflected = self.triples.means_of_blocks(_added(self._positive, self._negative))
+        self.joint = onto_simplex(reflected - self.costs / self.penalty, self.triples.sizes)
+        feasible = self.triples.blocks(self.joint[self.triples.labels])
+        self._residuals = _added(feasible, self._positive, -1)
+        self._iterates = _added(self._iterates, self._residuals, _RELAXATION)
+
+    def bound(self) -> float:
+        return float(
+            (self.costs - self.penalty * self.triples.means_of_blocks(self._negative)).min()
+        )
+
+    def factor(self) -> Floats:
+        """Its product with its transpose is the Z of `bound`."""
+        columns = [
+            basis @ root for basis, root in zip(self.triples.bases, self._roots, strict=True)
+        ]
+        return math.sqrt(self.penalty) * np.hstack(columns)
+
+    def error(self, bound: float) -> float:
+        """The larger of the duality gap and a small multiple of the relative residual."""
+        gap = abs(float(self.costs @ (self.triples.sizes * self.joint)) - bound)
+        return max(gap, _norm(self._residuals) / _norm(self._positive) / 100)
+
+    def rebalance(self, balance: float) -> None:
+        """Change the penalty, so that T's norm is about `balance` times that of Z / penalty."""
+        if (dual_size := _norm(self._negative)) > 0:
+            change = float(np.clip(balance * dual_size / _norm(self._positive), 0.25, 4))
+            if not 0.7 < change < 1.4:
+                self.penalty *= change
+                self._iterates = _added(self._positive, self._negative, -1 / change)
+
+
 def solve(
     triples: Triples, costs: Floats, joint: Floats, dual: Floats, settings: Settings
 ) -> Found:
     """Minimize the sum of costs * T. `costs` and the start `joint` go by orbit; `dual` is a Z."""
-    labels, sizes, bases = triples.labels, triples.sizes, triples.bases
-    size = len(labels)
-    penalty = float(np.sqrt(sizes @ costs**2) / np.sqrt(sizes @ joint**2)) * 0.1
-    start = joint[labels] - dual / penalty
-    iterates = [basis.T @ start @ basis for basis in bases]
-    limit = int(np.clip(_WORK / sum(basis.shape[1] ** 3 for basis in bases), 200, 6000))
-    lower, factor, error = -np.inf, np.zeros((size, 0)), np.inf
-
-    def means(blocks: list[Floats]) -> Floats:
-        parts = (b @ (b @ block).T for b, block in zip(bases, blocks, strict=True))
-        return triples.means(functools.reduce(np.add, parts))
-
+    splitting = _Splitting(triples, costs, joint, dual)
+    limit = int(np.clip(_WORK / sum(basis.shape[1] ** 3 for basis in triples.bases), 200, 6000))
+    lower, factor, error = -np.inf, np.zeros((len(dual), 0)), np.inf
     for step in range(1, limit + 1):
-        roots = [negative_root(iterate) for iterate in iterates]
-        removed = [root @ root.T for root in roots]
-        kept = [iterate + part for iterate, part in zip(iterates, removed, strict=True)]
-        wanted = means([k + r for k, r in zip(kept, removed, strict=True)]) - costs / penalty
-        joint = onto_simplex(wanted, sizes)
-        matrix = joint[labels]
-        misfits = [b.T @ (b.T @ matrix).T - k for b, k in zip(bases, kept, strict=True)]
-        iterates = [it + _RELAXATION * misfit for it, misfit in zip(iterates, misfits, strict=True)]
+        splitting.step()
         if step % _LOOK_EVERY and step > 1 and settings.remaining:
             continue
-        if (bound := float((costs - penalty * means(removed)).min())) > lower:
-            columns = [basis @ root for basis, root in zip(bases, roots, strict=True)]
-            lower, factor = bound, np.sqrt(penalty) * np.hstack(columns)
-        misfit = _norm(misfits) / _norm(kept)
-        error = max(abs(float(costs @ (sizes * joint)) - lower), misfit / 100)
+        if (bound := splitting.bound()) > lower:
+            lower, factor = bound, splitting.factor()
+        error = splitting.error(lower)
         progress.report(f"step {step}, gap and residual {error:.1e}")
         if error <= _TOLERANCE or not settings.remaining:
             break
-        # Hold T and Z / penalty in proportion: first as suits atoms, then as suits densities.
-        if step % (5 * _LOOK_EVERY) == 0 and (dual_size := _norm(removed)) > 0:
-            balance = 0.03 if step <= 1000 else 0.3
-            change = float(np.clip(balance * dual_size / _norm(kept), 0.25, 4))
-            if not 0.7 < change < 1.4:
-                penalty *= change
-                iterates = [k - r / change for k, r in zip(kept, removed, strict=True)]
+        if step % (5 * _LOOK_EVERY) == 0:  # first as suits atoms, then as suits densities
+            splitting.rebalance(0.03 if step <= 1000 else 0.3)
     unfinished = Stop.STALLED if settings.remaining else Stop.TIME
-    return Found(factor, joint, step, Stop.CONVERGED if error <= _GOOD_ENOUGH else unfinished)
+    return Found(
+        factor, splitting.joint, step, Stop.CONVERGED if error <= _GOOD_ENOUGH else unfinished
+    )
+
+
+def _added(first: list[Floats], second: list[Floats], factor: float = 1) -> list[Floats]:
+    return [a + factor * b for a, b in zip(first, second, strict=True)]
 
 
 def negative_root(matrix: Floats) -> Floats:

@@ -194,7 +194,7 @@ class Grid(Discretization):
             return ()
         both_ends = not (layout.diffuse or layout.periodic)
         points = tuple(2 * count + both_ends for count in layout.cells)
-        width = self.width and float(f"{1.25 * self.width:.4g}")
+        width = self.width and float(f"{1.4 * self.width:.4g}")
         return (Grid(points[0] if len(set(points)) == 1 else points, width, self.centre),)
 
 

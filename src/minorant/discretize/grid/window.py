@@ -187,4 +187,4 @@ def _with_margin(problem: PairProblem, extent: float) -> float:
             for w in selves
         ):
             return margin * extent
-    return (2 if problem.has_external else {1: 6, 2: 3, 3: 2}[len(axes)]) * extent
+    return {1: 5, 2: 3, 3: 2}[len(axes)] * extent

@@ -106,7 +106,7 @@ class _Search:
         form = self._form
         work = len(form.pairs[0]) * form.pair.terms * (1 if self._cluster else _SLOW)
         return int(
-            np.clip(_WORK / work, 3, min(3000 if self._cluster else 200, 3 * form.number**2))
+            np.clip(_WORK / work, 3, min(2000 if self._cluster else 200, 10 + form.number**2))
         )
 
     def patience(self, starts: int) -> int:

@@ -190,18 +190,21 @@ class HarmonicRelaxed(Relaxed):
     ) -> tuple[PairProgram, Solution]:
         """The tapered kernel must stay under cost - level, so the levels are found by iteration.
 
-        Where a pair's level lies above its floor, the constant kernel (1, ..., 1, -S) squared moves
-        that much from the pairs to the species' own distributions, at no cost.
+        Where a pair's level is too high, the constant kernel (1, ..., 1, -S) squared moves the
+        excess from the pairs to the species' own distributions, at no cost.
         """
         coupling, current = program.coupling, program
         inside, outside = (each.ravel() for each in tapers(coupling.basis.shape))
         vector = np.append(np.ones(coupling.species), [-coupling.species] * coupling.pinned)
         constants = np.array([(1 + (a != b)) * vector[a] * vector[b] for a, b in coupling.entries])
+        # A pair's level has to lie this low, for the kernel's images to fit under the floor.
+        ratio = np.where(outside < inside / 4, outside / inside, 0)
+        highest = ((floors[:, None] - ratio * program.costs) / (1 - ratio)).min(axis=1)
         solution = self._solve(program, settings.share(0.25))
         for left in range(3 if coupling.pinned else 2, 0, -1):
             fields = current.costs - coupling.kernels(solution.dual.matrices)[0]
             levels = current.levels(fields, solution.dual.shares)
-            shift = coupling.pinned * max(0.0, *((levels - floors) / constants)[constants > 0])
+            shift = coupling.pinned * max(0.0, *((levels - highest) / constants)[constants > 0])
             targets = np.minimum(levels - shift * constants, floors)[:, None]
             beyond = (floors[:, None] - targets) / np.maximum(outside, 1e-12)
             costs = targets + np.minimum((program.costs - targets) / inside, beyond)

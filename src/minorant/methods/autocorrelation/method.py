@@ -9,7 +9,7 @@ This module holds that program, for one measure on a torus. `general` holds its 
 other setting. `certificate` says what K's coefficients prove.
 
 Source: M. Bandegi and D. Shirokoff, Approximate global minimizers to pairwise interaction problems
-via convex relaxation (2018).
+via convex relaxation, arXiv:1511.03354.
 """
 
 import dataclasses

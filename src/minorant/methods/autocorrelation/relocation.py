@@ -65,11 +65,10 @@ class Relocation(Recovery):
             if search.within(1e-4 if attempt else 1e-7):
                 break
             progress.report(f"searching from fresh starts, round {attempt + 1}")
-            before = search.least
             search.from_autocorrelation()
             if not search.within(1e-5):
                 search.from_particles() if search.atomic else search.from_clusters()
-            if attempt and search.settled(before):
+            if search.settled():
                 break
         if not search.within(1e-7):
             search.improve(search.best, _FINAL_STEPS)
@@ -104,11 +103,10 @@ class _Search:
         near = self.least - self._bound <= share * abs(self.least + self._offset) + self._noise
         return near or not self._settings.remaining
 
-    def settled(self, before: float) -> bool:
-        """Whether every search so far has ended at about the same energy."""
-        return self._highest - self.least <= 0.02 * (
-            self.least - self._bound
-        ) and before - self.least <= 1e-7 * abs(before)
+    def settled(self) -> bool:
+        """Whether all fresh starts have ended together, compared with the gap that is left."""
+        gap = self.least - self._bound if np.isfinite(self._bound) else 1e-5 * self._energy.scale
+        return -np.inf < self._highest <= self.least + 0.01 * gap
 
     def first_starts(self) -> list[Floats]:
         """The user's, and each species' own relaxed distribution or else the best so far."""
