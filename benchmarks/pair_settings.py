@@ -1,8 +1,9 @@
 """Pair energies with an external potential or entropy, against the plain problem and Clarabel.
 
 Each time is that of solving the program on the grid and checking its bound, in CPU seconds.
-Clarabel gets the same program, and is stopped at `CAP` times ours. Its time starts once its
-matrices are built. Run it as: python benchmarks/pair_settings.py [points]
+Clarabel gets the same program on at most `PEER_POINTS` points, since its matrices are dense, and is
+stopped at `CAP` times ours on that grid. Its time starts once the matrices are built.
+Run it as: python benchmarks/pair_settings.py [points]
 """
 
 import sys
@@ -15,7 +16,7 @@ from minorant.core.settings import Settings
 from minorant.forms.pair_energy import PairEnergyForm, PairForm
 from minorant.solvers import harmonic
 
-CAP, START_UP = 40, 120.0
+CAP, START_UP, PEER_POINTS = 40, 120.0, 1024
 MORSE = "interaction(rho, periodize(exp(-abs(x)/0.1) - 1.08*exp(-abs(x)/0.12)))"
 TERMS = {
     "plain": "",
@@ -68,13 +69,13 @@ def rows(points):
         plain = plain or (on_grid, whole)
         ratio = ""
         if term:
-            limit = CAP * on_grid
-            peer = isolated(clarabel, term, points, limit, cap=limit + START_UP).value
+            fewer = min(points, PEER_POINTS)
+            own, _, bound = isolated(ours, term, fewer).value
+            limit = CAP * own
+            peer = isolated(clarabel, term, fewer, limit, cap=limit + START_UP).value
             taken, optimum = peer or (limit, None)
             assert optimum is None or abs(optimum - bound) < 1e-6, (optimum, bound)
-            ratio = (
-                f"over {min(taken, limit) / on_grid:.0f}" if optimum is None else taken / on_grid
-            )
+            ratio = f"over {min(taken, limit) / own:.0f}" if optimum is None else taken / own
         relative = on_grid / plain[0], whole / plain[1]
         yield label, on_grid, whole, *relative, ratio, f"{measured.peak / 1e6:.0f}"
 

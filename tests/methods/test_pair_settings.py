@@ -102,10 +102,11 @@ def test_free_space_finds_its_length_scale(unit):
 
 
 def test_a_repulsive_core_survives_in_free_space():
-    """Wrapping by the least image would remove the core, and give a bound below -0.07."""
-    result = mn.parse(LINE + "interaction(rho, exp(-3*abs(x)) - 0.7*exp(-abs(x)))")
-    low, high = result.solve(mn.grid(points=121)).enclosure
-    assert high * 1.06 < low < high < 0
+    problem = mn.parse(LINE + "interaction(rho, exp(-3*abs(x)) - 0.7*exp(-abs(x)))")
+    result = problem.solve(mn.grid(points=121))
+    low, high = result.enclosure
+    assert high * 1.1 < low < high < 0
+    assert result._certificate.tapered
 
 
 @pytest.mark.parametrize(

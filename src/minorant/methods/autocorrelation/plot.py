@@ -132,7 +132,8 @@ def paint_particles(result: "Result", sheet: Sheet) -> None:
     main, energies = axes["main"], np.array(details.energies)
     size = float(np.clip(3000 / len(points), 8, 110))
     if dimension == 1:
-        main.plot(points[:, 0], energies.round(10), "o", markersize=np.sqrt(size) / 1.5)
+        rounded = [float(f"{energy:.6g}") for energy in energies]
+        main.plot(points[:, 0], rounded, "o", markersize=np.sqrt(size) / 1.5)
         main.set(xlabel=names[0], ylabel="energy of the particle")
     else:
         distances = np.linalg.norm(points[:, None] - points, axis=2)
@@ -198,7 +199,8 @@ def _measure(
         np.asarray(result.solution[name].masses),
     )
     names, atomic = axis_names(result), _atomic(phase)
-    varies = np.ptp(field) > 1e-9 * np.abs(field).max() + 1e-14 * abs(result.value or 0)
+    noise = 1e-6 * abs(result.value or 0) + 10 * result.details.first_order_residual
+    varies = np.ptp(field) > 1e-9 * np.abs(field).max() + noise
     if len(spacing) == 1:
         _on_line(axes, points[:, 0], masses, spacing[0], atomic, name, k)
         axes.set(xlabel=names[0], ylabel="mass" if atomic else "density")
