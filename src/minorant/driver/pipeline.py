@@ -106,7 +106,9 @@ class Compiled:
             else:
                 assert self._recovery is not None
                 rounds = _Rounds(self._plan, choice, self._recovery, settings, starts, clock)
-                result = verdict.conclude(rounds.run(), self._plan, rounds.bounds)
+                best = rounds.run()
+                with clock.stage("solve"):
+                    result = verdict.conclude(best, self._plan, rounds.bounds)
         methods = dataclasses.replace(result.methods, chosen=self._plan.open_stages)
         return dataclasses.replace(result, methods=methods, timings=clock.spent)
 

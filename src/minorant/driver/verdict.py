@@ -217,7 +217,7 @@ def _restriction(best: Attempt, plan: Plan, bound: float | None) -> Findings:
     """Whether a limit that the compiler chose is shown to cut off no point below the bound."""
     if not (steps := best.route.restrictions):
         return Findings()
-    level = None if bound is None else best.bound.value
+    level = None if bound is None or not best.settings.remaining else best.bound.value
     if level is not None and all(step.harmless(level) for step in steps):
         return Findings((RestrictionDetails(True, None),))
     words = "; ".join(step.describe() or str(step.method) for step in steps)

@@ -1,7 +1,6 @@
 """What the checks of certificates share. Their arrays may come from any solver, or from a file."""
 
 import math
-from abc import abstractmethod
 from typing import Any
 
 import numpy as np
@@ -40,21 +39,3 @@ def proved(relaxed: Relaxed, certificate: Any) -> float:
     """The bound as a number by which to rank certificates: -inf where there is none."""
     value = None if certificate is None else relaxed.check(certificate).value
     return -math.inf if value is None else value
-
-
-class CheckedOnce(Relaxed):
-    """For a `solve` that checks several certificates to choose one.
-
-    It leaves its choice in `_checked`, so that the driver's check of it costs nothing more.
-    """
-
-    _checked: tuple[Certificate, Bound] | None = None
-
-    def check(self, certificate: Certificate) -> Bound:
-        if self._checked is None or self._checked[0] is not certificate:
-            self._checked = certificate, self._check(certificate)
-        return self._checked[1]
-
-    @abstractmethod
-    def _check(self, arrays: Certificate) -> Bound:
-        """What `check` promises, computed afresh."""

@@ -16,7 +16,7 @@ from typing import Any
 import numpy as np
 
 from minorant.core.arrays import Booleans, Floats
-from minorant.core.errors import NotApplicable
+from minorant.core.errors import NotApplicable, TooLarge
 from minorant.core.findings import Findings
 from minorant.core.registry import register
 from minorant.core.stored_arrays import numbers
@@ -26,9 +26,12 @@ from minorant.forms.form import Relation
 from minorant.forms.polynomial import PolynomialForm
 from minorant.forms.structured import StructuredProblem
 from minorant.numerics.local.explore import Exploration, explore
+from minorant.proof.balls import Unprovable
+from minorant.proof.box import declared_limits, enclosure
 from minorant.proof.polynomials import ExactProblem
 from minorant.reductions.base import Context, Reduced, Reduction
-from minorant.reductions.nonpolynomial.problem import boxed, rough_form
+from minorant.reductions.confinement import confined, confined_exactly
+from minorant.reductions.nonpolynomial.problem import boxed, rough_form, rough_problem
 
 _WIDENINGS = 4
 _TINY = 1 / 64  # a solution below this size gets a limit of its own size, and not 1
@@ -133,7 +136,27 @@ class Restricted(Reduced):
         )
 
     def harmless(self, level: float, exact: ExactProblem | None = None) -> bool:
-        return self.implied
+        try:
+            if exact is None:
+                return self._confines(rough_form(self.source), level)
+            if not exact.terms:
+                return confined_exactly(exact, self.lower, self.upper, level)
+            rough = rough_problem(exact)
+            box = enclosure(rough, declared_limits(rough), level)
+            return self._holds(box.lower, box.upper)
+        except (NotApplicable, TooLarge, Unprovable):
+            return False
+
+    def _confines(self, rough: PolynomialForm, level: float) -> bool:
+        if rough.constrained and self._holds(*enclose(rough)):
+            return True
+        if self.source.polynomial:
+            return confined(rough, self.lower, self.upper, level)
+        # A maximum principle for the relaxed functions would say nothing of the true ones.
+        return self._holds(*enclose(rough, level))
+
+    def _holds(self, lower: Floats, upper: Floats) -> bool:
+        return bool((lower > upper).any() or ((self.lower <= lower) & (upper <= self.upper)).all())
 
     def explain(self, point: Floats, gap: float) -> str:
         reach = _by_kind(self.source, np.abs(point))

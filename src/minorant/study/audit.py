@@ -340,12 +340,14 @@ class Audit:
         level, left = self.problem.sign * claim, []
         for step in self.path.restrictions:
             shown = getattr(details, "limit_proved", False)
-            if shown and not step.harmless(self.subject.wanted):
-                raise Failure("The limit is not shown to cut off no better point.")
             if shown and self.confirmed["rigor"] == "proved":
                 exact = self._exactly(self.path.steps.index(step))
-                if not (shown := precise(step.harmless)(level, exact)):
-                    self.notes.append("That the limit cuts off nothing holds in floating point.")
+                if precise(step.harmless)(level, exact):
+                    continue
+                self.notes.append("That the limit cuts off nothing holds in floating point only.")
+            if shown and not step.harmless(self.subject.wanted):
+                raise Failure("The limit is not shown to cut off no better point.")
+            shown = shown and self.confirmed["rigor"] == "checked"
             left += [] if shown else [step.describe() or str(step.method)]
         if left:
             self.confirmed["restriction"] = "; ".join(left)
