@@ -23,6 +23,8 @@ from minorant.driver.attempt import Clock
 from minorant.driver.enclose_candidate import FineCandidate, fine_candidates
 from minorant.driver.enclose_width import TIME_IS_UP, Ends, Goal, Solve, amended
 from minorant.driver.route import Plan
+from minorant.forms.polynomial import PolynomialForm
+from minorant.methods.moment.method import Moment
 from minorant.methods.polish.method import RefinedDetails
 from minorant.model.declaration import Declaration
 from minorant.proof.balls import Unprovable, precise
@@ -203,7 +205,11 @@ class FieldEnclosure:
         settings = dataclasses.replace(
             self.settings.share(0.85), enclose=None, gap=0.0, absolute_gap=_SLACK * width or None
         )
-        plan = Plan(_Made(discretized), self.plan.relax, None, self.plan.reduce)
+        form, relax = discretized.form(PolynomialForm), self.plan.relax
+        free = not np.isfinite([form.lower, form.upper]).any() and form.degree <= 2
+        if free and relax in (None, Moment()):  # it is convex or unbounded, and no order does more
+            relax = Moment(order=1)
+        plan = Plan(_Made(discretized), relax, None, self.plan.reduce)
         result = self.solve(self.problem, plan, settings)
         self._clock.spent += result.timings
         if result.continuum_bound is None or result.rigor == "estimate":

@@ -225,16 +225,14 @@ class _Fields:
         return total
 
     def _require_defined(self, expression: sympy.Basic, simplices: Simplices) -> None:
-        """A ball about zero has a square root, so the sign under a root is shown apart."""
-        for power in expression.atoms(sympy.Pow):
-            doubtful = power.base.has(Jet) and not (
-                power.exp.is_Integer or power.base.is_nonnegative
-            )
-            if (
-                doubtful
-                and not (self._fit(power.base, simplices, self.dofs).ordinates() >= 0).all()
-            ):
-                raise NotApplicable(f"{brief(power)} is not shown to be defined at the candidate")
+        """A range covers only the points at which a function is defined, so that is shown apart."""
+        nonnegative = {p: p.base for p in expression.atoms(sympy.Pow) if not p.exp.is_integer}
+        nonnegative |= {f: 1 - f.args[0] ** 2 for f in expression.atoms(sympy.asin, sympy.acos)}
+        for node, own in nonnegative.items():
+            if not own.has(Jet) or own.is_nonnegative:
+                continue
+            if not (self._fit(own, simplices, self.dofs).ordinates() >= 0).all():
+                raise NotApplicable(f"{brief(node)} is not shown to be defined at the candidate")
 
     def value(self, expression: sympy.Expr) -> Number:
         """Of an expression in functionals and variables."""

@@ -19,6 +19,8 @@ import numpy as np
 import sympy
 from flint import arb, fmpq, fmpq_mat
 
+from minorant.model.ranges.gradients import enclosure
+from minorant.numerics import elementary
 from minorant.numerics.intervals import Interval, outward
 from minorant.proof import balls
 from minorant.proof.balls import ONE, ZERO, Number, Numbers
@@ -209,12 +211,18 @@ def fit(expression: sympy.Expr, inputs: Inputs, degree: int) -> Fit:
         return found
     lebesgue = np.abs(_interpolation(found.corners, degree)).sum(axis=0).max()
     smooth = remainder(expression, inputs, degree + 1) * (1 + lebesgue)
-    ranges = {symbol: inputs[symbol].range() for symbol in expression.free_symbols}
-    plain = balls.balls(balls.evaluate(expression, ranges))
+    plain = _plain_range(expression, {s: inputs[s].range() for s in expression.free_symbols})
     rough = balls.each(arb.rad, plain)
     better = (smooth < rough) | ~balls.each(arb.is_finite, plain).astype(bool)
     found.values[~better] = balls.each(arb.mid, plain[~better])[:, None]
     return Fit(found.corners, degree, found.values, np.where(better, smooth, rough))
+
+
+def _plain_range(expression: sympy.Expr, ranges: Mapping[sympy.Basic, Numbers]) -> Numbers:
+    """By intervals, since a wide ball soon loses the sign of a square or of an exponential."""
+    with elementary.proved():
+        found = enclosure(expression, {symbol: interval(own) for symbol, own in ranges.items()})[0]
+    return balls.each(arb.union, balls.balls(found.low), balls.balls(found.high))
 
 
 def remainder(expression: sympy.Expr, inputs: Inputs, order: int) -> Numbers:
@@ -234,10 +242,10 @@ def change(
         move = about_zero(shifts.get(symbol, np.full(count, ZERO)))
         series[symbol] = np.column_stack([inputs[symbol].range() + move, move])
     slopes = taylor_coefficients(expression, {s: v.tolist() for s, v in series.items()}, count, 1)
-    plain = balls.evaluate(expression, {symbol: own[:, 0] for symbol, own in series.items()})
+    plain = _plain_range(expression, {symbol: own[:, 0] for symbol, own in series.items()})
     return np.array(
         [
-            slope.abs_upper() if slope.is_finite() else 2 * arb(own).rad() + 0 * arb(own)
+            slope.abs_upper() if slope.is_finite() else 2 * own.rad() if own.is_finite() else own
             for slope, own in zip(slopes, np.broadcast_to(plain, count), strict=True)
         ],
         dtype=object,

@@ -185,9 +185,9 @@ class Energy:
     def part(self, integrand: sympy.Basic, simplices: Simplices, inputs: Inputs) -> Part:
         """`inputs` are the functions of position in the integrand."""
         terms = tuple(self._terms(cast(sympy.Expr, integrand), simplices.whole))
-        fits, degree = {}, 2 * self.order
+        fits, degree = {}, 2 * self.order + 2
         for coefficient in dict.fromkeys(term.coefficient for term in terms):
-            own = degree_for(coefficient, inputs, degree + 2, degree + 1)
+            own = degree_for(coefficient, inputs, degree, degree)
             fits[coefficient] = fit(coefficient, inputs, own)
             if not np.isfinite(fits[coefficient].range().magnitude).all():
                 raise TooCoarse(f"{brief(coefficient)} is not shown to be bounded")

@@ -4,7 +4,8 @@ Let N be the L2 norm of a field's highest derivative, U that of the field and V 
 Young's inequality splits the integrand into a N^2 for each field and polynomials in the size of
 single jets. For a trial b > 0 these are at least b U^2 less a constant, so the level bounds
 R^2 = a N^2 + b U^2. Agmon's inequality then bounds the field at each point. Every trial gives valid
-limits, and the least are kept.
+limits, and the least are kept. For first derivatives, the inequality of Modica and Mortola then
+narrows them.
 """
 
 import math
@@ -12,12 +13,13 @@ from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
 
+import numpy as np
 from flint import arb, arb_poly, fmpq_poly
 
 from minorant.core.errors import NotApplicable
 from minorant.model.ranges.gradients import enclosure
 from minorant.model.ranges.walk import of_number
-from minorant.numerics.intervals import Interval, exactly
+from minorant.numerics.intervals import Interval, exactly, sqrt, whole_power
 from minorant.proof import balls
 from minorant.proof.cellwise.bernstein import interval
 from minorant.reductions.corrected.coercivity import coercivity
@@ -28,6 +30,7 @@ from minorant.reductions.corrected.polynomials import Factor, Monomial, Ranges
 Powers = dict[int, arb]
 _ANCHOR_SHARES = (0, 1 / 64, 1 / 2, 15 / 16)
 _TRIALS = range(-6, 40)
+_STEPS = 2048  # in which a climb is summed
 
 
 def energy_limits(energy: Energy, ranges: Ranges, level: float) -> dict[Factor, float] | None:
@@ -36,7 +39,8 @@ def energy_limits(energy: Energy, ranges: Ranges, level: float) -> dict[Factor, 
         split = _Split(energy, ranges)
     except NotApplicable:
         return None
-    trials = [list(_Field(energy, ranges, split, field).trials()) for field in energy.fields]
+    fields = [_Field(energy, ranges, split, field) for field in energy.fields]
+    trials = [list(field.trials()) for field in fields]
     if not all(trials):
         return None
     floors = [max(float(interval(trial.floor).low) for trial in own) for own in trials]
@@ -48,6 +52,9 @@ def energy_limits(energy: Energy, ranges: Ranges, level: float) -> dict[Factor, 
             for factor, offset, rate in trial.sizes:
                 size = float(interval(offset + rate * radius).high)
                 limits[factor] = min(limits.get(factor, math.inf), _rounded_up(size))
+    if energy.order == 1 and np.isfinite(list(limits.values())).all():
+        spare = level - split.constant - sum(field.floor(limits) for field in fields)
+        limits = {field.factors[0]: field.highest_climb(limits, spare) for field in fields}
     return limits
 
 
@@ -213,6 +220,34 @@ class _Field:
         if anchor:
             sizes.append((factors[0], anchor[0], anchor[2] / stiffness.sqrt()))
         yield _Trial(floor, kept, sizes)
+
+    def floor(self, limits: dict[Factor, float]) -> arb:
+        """The least that the polynomials in this field add, within the limits."""
+        (factor,) = self.factors
+        points = (own for other, own in self.split.at_points if other == factor)
+        total = self.length * _least(self.split.inside[factor], limits[factor])
+        return total + sum(_least(own, limits[factor]) for own in points)
+
+    def highest_climb(self, limits: dict[Factor, float], spare: arb) -> float:
+        """With g the polynomial less its least value, a u'^2 + g(|u|) >= 2 sqrt(a g(|u|)) |u'|.
+
+        So the `spare` energy pays for the climb of |u| from a value that it is known to take.
+        """
+        (factor,) = self.factors
+        powers, cuts = self.split.inside[factor], np.linspace(0, limits[factor], _STEPS + 1)
+        steps, most = Interval(cuts[:-1], cuts[1:]), float(interval(spare).high)
+        terms = (interval(own).low * whole_power(steps, k) for k, own in powers.items())
+        excess = sum(terms, start=0 * steps) - interval(_least(powers, limits[factor]))
+        # Somewhere g is at most its mean, and an anchor is a value that u takes.
+        cheap = np.flatnonzero((excess * interval(self.length)).low <= most)
+        start = cuts[cheap[-1] + 1] if len(cheap) else 0.0
+        if anchor := self._anchor():
+            start = min(start, float(interval(anchor[0]).high))
+        rates = 2 * sqrt(excess.clipped(0) * interval(self.stiffness))
+        costs = np.nan_to_num((rates * (exactly(cuts[1:]) - cuts[:-1])).low).clip(min=0)
+        paid = np.cumsum(costs * (cuts[:-1] >= start)) * (1 - 1e-9)
+        beyond = cuts[1:][(paid > most) & (cuts[1:] > start)]
+        return min(limits[factor], _rounded_up(beyond[0])) if len(beyond) else limits[factor]
 
     def _slope_norm(self, stiffness: arb, weight: arb) -> arb:
         """A multiple of R^2 that is at least V^2.
