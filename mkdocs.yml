@@ -31,6 +31,7 @@ nav:
   - Methods:
       - methods/index.md
       - methods/elements.md
+      - methods/enclosure.md
       - methods/moment.md
       - methods/nonpolynomial.md
       - methods/quadratic.md

@@ -45,7 +45,7 @@ def read_table(
     options are those of `interp` and `load`, as the user gave them.
     """
     source = file if isinstance(file, DataFile) else DataFile(file, 'its name, as in "data.csv"')
-    wanted = Wanted.of(None if columns == 2 else columns, outline, lenient=source.stored)
+    wanted = Wanted.of(columns, outline, lenient=source.stored)
     if (mark := text_of(decimal)) not in (".", ",") and decimal is not None:
         raise InputError(f"the decimal mark cannot be {brief(decimal)}", 'Give "." or ",".')
     try:
