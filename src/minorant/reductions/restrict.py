@@ -22,7 +22,7 @@ from minorant.core.registry import register
 from minorant.core.stored_arrays import numbers
 from minorant.discretize.base import Discretization
 from minorant.forms.box import enclose
-from minorant.forms.form import Relation
+from minorant.forms.form import Relation, converted
 from minorant.forms.polynomial import PolynomialForm
 from minorant.forms.structured import StructuredProblem
 from minorant.numerics.local.explore import Exploration, explore
@@ -69,7 +69,9 @@ class Restrict(Reduction):
             sizes = _by_kind(form, np.maximum(*np.abs(box)))
             return Restricted(self, form, _symmetric(np.where(sizes > 0, sizes, 1)), implied=True)
         seen = explore(
-            form, context.starts, deadline=context.settings.share(_SHARE_OF_TIME).deadline
+            _quickest(form),
+            context.starts,
+            deadline=context.settings.share(_SHARE_OF_TIME).deadline,
         )
         return Restricted(self, form, _around(form, seen), seen)
 
@@ -225,6 +227,14 @@ def _implied_box(form: StructuredProblem) -> tuple[Floats, Floats] | None:
     if form.polynomial and _local(polynomial):
         raise NotApplicable("the constraints give limits that the relaxation sees")
     return lower, upper
+
+
+def _quickest(form: StructuredProblem) -> Any:
+    """With few unknowns in a cell, the expanded polynomial is several times quicker to evaluate."""
+    few = form.elements is not None and form.elements.shape[1] <= 4
+    return (
+        converted(form, PolynomialForm) if few and form.polynomial and not form.auxiliary else form
+    )
 
 
 def _local(form: PolynomialForm) -> bool:

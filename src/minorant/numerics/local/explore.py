@@ -66,7 +66,10 @@ def _settled(problem: Any, start: Floats, deadline: float, *, rough: bool) -> Fl
         if point is None:
             break
         size = np.abs(point).max(initial=0)
-        if not 0 < size < FAR or 0.9 * size < np.abs(before).max() < 1.1 * size:
+        if (
+            not 1e-12 * np.abs(start).max(initial=0) < size < FAR
+            or 0.9 * size < np.abs(before).max() < 1.1 * size
+        ):
             break
         if (further := descend(problem, point, rough=rough, deadline=deadline)) is None:
             break
