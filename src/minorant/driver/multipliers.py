@@ -49,6 +49,8 @@ def declared_multipliers(path: Path, point: Floats | None) -> Findings:
 def _rates(path: Path, written: list[sympy.Expr], point: Floats) -> list[float | None] | None:
     form = path.discretized.form(StructuredProblem)
     size = form.size - len(form.auxiliary)
+    if size != getattr(path.discretized, "size", size):  # it has appended unknowns
+        return None
     point = form.completed(point[:size])
     found = multipliers(form, point)
     if not found.residual <= _STATIONARY:

@@ -255,7 +255,8 @@ class Substitution:
     ) -> Rows:
         """One unknown for each site at which the part differs. `define` adds its constraints."""
         plain = self.tape.choose(lambda: sites.plain.keys() >= set(sites.symbols(node)))
-        labels, fresh = sites.labels(node, plain), []
+        labels = sites.labels(node, plain)
+        fresh: list[int] = []
         for site, label in enumerate(labels):
             if label not in self._shared:
                 self._shared[label] = self.size + len(fresh)
