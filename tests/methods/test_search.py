@@ -76,7 +76,7 @@ def test_a_bound_beyond_the_value_is_withdrawn_not_clipped(examples, monkeypatch
     from minorant.methods.base import Bound
     from minorant.methods.moment.relaxed import MomentRelaxed
 
-    monkeypatch.setattr(MomentRelaxed, "_check", lambda self, arrays: Bound(-1.5))
+    monkeypatch.setattr(MomentRelaxed, "check", lambda self, arrays: Bound(-1.5))
     result = mn.read(examples / "three_minimizers.mnt").solve()
     assert (result.status, result.bound) == ("no_bound", None)
     assert "withdrawn" in result.reason

@@ -234,10 +234,10 @@ def _by_ellipsoid(terms: dict[tuple[int, ...], Any], box: Box) -> None:
         return
     if not box.open[variables].any():
         return
-    place = {variable: k + 1 for k, variable in enumerate(variables)}
-    full = np.full((len(place) + 1,) * 2, ZERO, dtype=object)
+    position = {variable: k + 1 for k, variable in enumerate(variables)}
+    full = np.full((len(position) + 1,) * 2, ZERO, dtype=object)
     for monomial, coefficient in terms.items():
-        i, j = [0, 0, *(place[variable] for variable in monomial)][-2:]
+        i, j = [0, 0, *(position[variable] for variable in monomial)][-2:]
         full[i, j] += coefficient / 2
         full[j, i] += coefficient / 2
     if not gram.definite(-full[1:, 1:]):

@@ -6,7 +6,7 @@ one cell, and the cliques stay a chain. On a circle each also holds the first no
 """
 
 import dataclasses
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -33,6 +33,26 @@ from minorant.reductions.narrowing.system import Box, contains
 _MOST_CELLS = 2000
 _LARGEST_CLIQUE = 8
 _COEFFICIENTS = 4e6  # Bernstein coefficients, for the range of all increments of one sum
+
+
+@dataclass(frozen=True, eq=False)
+class WithSums(PolynomialForm):
+    """A form whose last unknowns are running sums of `increments`, which `original` lacks."""
+
+    original: PolynomialForm | None = None
+    increments: tuple[Polynomials, ...] = ()
+
+
+def without_sums(form: PolynomialForm) -> tuple[PolynomialForm, Callable[[Floats], Floats]]:
+    """The problem that a local search should take, and the way from its points to the form's."""
+    if not isinstance(form, WithSums) or form.original is None:
+        return form, np.asarray
+
+    def extended(point: Floats) -> Floats:
+        sums = (own.values(point).cumsum()[:-1] for own in form.increments)
+        return np.concatenate([point, *sums])
+
+    return form.original, extended
 
 
 @register
@@ -178,7 +198,7 @@ class Summed(Reduced):
             own.support() for own in steps
         )
         kinds = np.arange(source.size) if source.kinds is None else source.kinds
-        form = PolynomialForm(
+        form = WithSums(
             source.objective.resized(size),
             Polynomials.stack(size, parts[0]),
             (*([Inequalities(1, scalar)] if len(scalar) else []), *matrices),
@@ -186,6 +206,8 @@ class Summed(Reduced):
             np.concatenate(upper),
             np.sort(members(sparse.csr_array(holders)), axis=1),
             np.append(kinds, kinds.max() + 1 + np.arange(len(wide)).repeat(count - 1)),
+            source,
+            tuple(self._increments),
         )
         super().__init__(method, source, form, Relation.EQUIVALENT)
 
@@ -196,9 +218,7 @@ class Summed(Reduced):
         return Polynomials.from_terms(row.size, len(self._cells), *arrays)
 
     def forward(self, point: Floats) -> Floats:
-        return np.concatenate(
-            [point, *(own.values(point).cumsum()[:-1] for own in self._increments)]
-        )
+        return without_sums(self.form)[1](point)
 
     def record(self) -> dict[str, Any]:
         return {"cells": self._cells, "constraints": np.array(self._wide)}

@@ -127,7 +127,7 @@ def test_the_automatic_order_keeps_its_best_bound_when_memory_ends(examples, mon
     monkeypatch.setattr("minorant.core.memory.available", lambda: 1.2 * compiled.inspect().memory)
     result = compiled.solve()
     assert (result.status, result.details.order) == ("gap", 1)
-    assert result.bound == pytest.approx(-3)
+    assert -3 - 1e-6 <= result.bound < -2  # order 1 gives -3, and the reductions add to that
 
 
 def test_what_cannot_fit_is_refused_before_it_is_built(examples):

@@ -3,6 +3,9 @@
 A moment matrix of degree s whose rank equals that of its leading block of degree s - 1 is flat:
 its moments are those of that many atoms (Curto and Fialkow). The atoms are the joint eigenvalues
 of multiplication by each variable. Without flatness the same recipe gives approximate atoms.
+
+Source: D. Henrion and J.-B. Lasserre, Detecting global optimality and extracting solutions in
+GloptiPoly (2005).
 """
 
 import math

@@ -107,10 +107,10 @@ def plan(
     cliques: Integers,
     order: int,
     *,
-    reduced: bool = False,
+    reducing: Booleans | None = None,
     everywhere: bool = False,
 ) -> Plan:
-    """Blocks for every clique and constraint. If `reduced`, their bases are so by the equalities.
+    """Blocks for every clique and constraint. The equalities marked in `reducing` shrink the bases.
 
     With `everywhere`, an equality is imposed in every clique that covers it, which is stronger.
     """
@@ -125,7 +125,8 @@ def plan(
     ):
         flat = padded(factors, 2 * order).reshape(-1, 2 * order)
         multiples.append(np.column_stack([rows.repeat(factors.shape[1]), flat]))
-        imposed += [np.array([rows, homes])] * (reduced and factors.shape[2] > 0)
+        if reducing is not None and factors.shape[2]:
+            imposed.append(np.array([rows, homes])[:, reducing[rows]])
     distinct, _ = unique_rows(np.concatenate(multiples))
     quotient = Quotient(form.equalities, *np.hstack(imposed), cliques)
 

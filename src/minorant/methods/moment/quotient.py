@@ -8,14 +8,20 @@ Source: P. A. Parrilo, Exploiting algebraic structure in sum of squares programs
 Polynomials in Control (2005).
 """
 
+import dataclasses
 from collections import defaultdict
 
 import numpy as np
 import scipy.linalg
+from scipy import sparse
 
-from minorant.core.arrays import Booleans, Integers
+from minorant.core.arrays import Booleans, Floats, Integers
+from minorant.core.settings import Settings
 from minorant.numerics.polynomials import Polynomials, monomials_in, multiplied, padded
+from minorant.solvers.semidefinite import dispatch
+from minorant.solvers.semidefinite.program import Batch, Iterate, Program, Run, Snapshot
 
+_FENCE = 4
 _RANK = 1e-6  # a vector that is nearer to the span of the others drops no monomial
 
 
@@ -63,3 +69,30 @@ class Quotient:
         sizes = np.abs(triangle.diagonal())
         kept[1 + order[: (sizes > _RANK * sizes[0]).sum()]] = False
         return kept
+
+
+def solved_with_fences(program: Program, sizes: Floats, settings: Settings) -> Run:
+    """Solve a program with limits on each moment that has a finite entry in `sizes`.
+
+    A moment that only equalities and localizing matrices hold can make the Schur complement
+    singular. Distant limits prevent that. They are inactive, so the certificate omits their duals.
+    """
+    free = np.flatnonzero(np.isfinite(sizes)).repeat(2)
+    if not len(free):
+        return dispatch.solve(program, settings)
+    slopes = np.tile([1, -1], len(free) // 2) / (_FENCE * np.maximum(sizes[free], 1))
+    entries = np.tile(np.arange(len(free)), 2), np.append(0 * free, free)
+    fences = sparse.csr_array(
+        (np.append(np.ones(len(free)), slopes), entries), (len(free), len(sizes))
+    )
+    fenced = dataclasses.replace(program, batches=(*program.batches, Batch(1, fences)))
+    run = dispatch.solve(fenced, settings)
+
+    def without_fences(snapshot: Snapshot) -> Snapshot:
+        def unpack() -> Iterate:
+            found = snapshot.unpack()
+            return dataclasses.replace(found, duals=found.duals[:-1])
+
+        return dataclasses.replace(snapshot, unpack=unpack)
+
+    return dataclasses.replace(run, snapshots=tuple(map(without_fences, run.snapshots)))

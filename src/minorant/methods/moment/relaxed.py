@@ -1,8 +1,10 @@
 """One moment relaxation: built, solved and checked."""
 
+import contextlib
 import dataclasses
 import functools
 import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
@@ -11,7 +13,7 @@ import scipy.special
 
 from minorant.core import memory
 from minorant.core.arrays import Floats, Integers
-from minorant.core.errors import TooLarge
+from minorant.core.errors import InputError, TooLarge
 from minorant.core.findings import Findings
 from minorant.core.settings import Settings
 from minorant.forms.box import enclose
@@ -25,7 +27,9 @@ from minorant.methods.moment.identity import Identity
 from minorant.methods.moment.moments import MomentOutcome, Moments
 from minorant.methods.moment.options import MomentOptions, least_order
 from minorant.methods.moment.proof import SumOfSquares
+from minorant.methods.moment.quotient import solved_with_fences
 from minorant.methods.moment.scaling import Scaling, choose_scaling
+from minorant.numerics.polynomials import monomial_values
 from minorant.reductions.products import without_products
 from minorant.solvers.interior import Stop
 from minorant.solvers.semidefinite import dispatch
@@ -71,9 +75,10 @@ class MomentRelaxed(Relaxed):
         automatic: bool,
         scaling: Scaling | None = None,
         box_is_tight: bool = False,
+        reduce_fully: bool = False,
     ) -> None:
         self.method, self.form, self.cliques, self._automatic = method, form, cliques, automatic
-        self.order = int(method.order)
+        self.order, self._reduce_fully = int(method.order), reduce_fully
         self._codes = splitting.sign_classes(form)
         self._cost = cost.estimate(form, cliques, self.order, bool(self._codes.any()))
         self._split = method.sparsity == "terms" or len(np.unique(self._codes)) > 2
@@ -94,17 +99,25 @@ class MomentRelaxed(Relaxed):
         self._previous: float | None = None  # the bound one order below
         self._reached: float | None = None  # the bound of the last solve
         self._solved_in, self._skipped, self._level_helps = self.scaling, False, True
-        self._lower: MomentRelaxed | None = None  # one order below, if that has been solved
+        self._others: list[MomentRelaxed] = []  # those that stood in for a solve that fell short
+        # Without a box the check cannot pay for a moment that no block carries. The built-in solver
+        # is mostly more accurate on full bases, so at first only finite sets reduce them.
+        self._reducible = (form.equalities.degrees <= self.order) & self._bounded
+        self._reducible &= method.sparsity != "terms"
+        univariate = np.diff(form.equalities.support().indptr) == 1
+        self._reducing = self._reducible & (univariate | reduce_fully)
         if self.nominal_seconds < _LONG:  # a larger one waits until the time limit is known
             self.assembled  # noqa: B018
 
     @functools.cached_property
     def assembled(self) -> blocks.Assembled:
         method = self.method
-        # Without a box the check cannot pay for a moment that no block carries.
-        reduced = self._bounded and method.sparsity != "terms"
         planned = blocks.plan(
-            self._scaled, self.cliques, self.order, reduced=reduced, everywhere=self._automatic
+            self._scaled,
+            self.cliques,
+            self.order,
+            reducing=self._reducing,
+            everywhere=self._automatic,
         )
         planned = splitting.by_sign(planned, self._codes)
         if method.closure and method.steps:
@@ -142,17 +155,28 @@ class MomentRelaxed(Relaxed):
         if self._lacks_moments():
             return Outcome(trouble="The relaxation is unbounded, and the problem may be too.")
         outcome = self._solved(settings)
-        if self._automatic or self.order == least_order(self.form) or not settings.remaining:
-            return outcome
-        if not isinstance(outcome, MomentOutcome) or not self._fell_short(outcome):
-            return outcome
-        # A lower order is easier to solve, and what it certifies holds for this one too.
-        self._lower = self._at_order(self.order - 1, self.form, self.cliques)
-        lower = self._lower.solve(settings)
-        if isinstance(lower, MomentOutcome) and lower.checked > outcome.checked:
-            trouble = f"{outcome.trouble} The bound is that of a lower order.".strip()
-            return dataclasses.replace(lower, trouble=trouble)
+        for other in self._stand_ins():
+            if not (isinstance(outcome, MomentOutcome) and self._fell_short(outcome)):
+                break
+            if not settings.remaining:
+                break
+            self._others.append(relaxed := other())
+            second = relaxed.solve(settings)
+            if isinstance(second, MomentOutcome) and second.checked > outcome.checked:
+                lower = f"{outcome.trouble} The bound is that of a lower order.".strip()
+                same = relaxed.order == self.order
+                outcome = second if same else dataclasses.replace(second, trouble=lower)
         return outcome
+
+    def _stand_ins(self) -> Iterator[Callable[[], "MomentRelaxed"]]:
+        """Relaxations that are no stronger, but may be solved more accurately."""
+        if self._automatic:  # the driver keeps the best bound of all orders, and can branch
+            return
+        if (self._reducible > self._reducing).any():
+            same = self.method, self.form, self.cliques, False, self._solved_in
+            yield lambda: MomentRelaxed(*same, reduce_fully=True)
+        if self.order > least_order(self.form) and not self._reduce_fully:
+            yield lambda: self._at_order(self.order - 1, self.form, self.cliques)
 
     def _fell_short(self, outcome: MomentOutcome) -> bool:
         """Whether the checked bound is visibly below the objective of the moments."""
@@ -160,7 +184,7 @@ class MomentRelaxed(Relaxed):
         return bool(outcome.trouble) or not outcome.objective - outcome.checked <= _LOST * size
 
     def _solved(self, settings: Settings) -> Outcome:
-        outcome = self.outcome(dispatch.solve(self.program, settings))
+        outcome = self.outcome(self._run(settings))
         whole = self.scaling.spanning(*self.box)
         if whole is None or not isinstance(outcome, MomentOutcome) or not settings.remaining:
             return outcome
@@ -169,12 +193,22 @@ class MomentRelaxed(Relaxed):
             return outcome
         # The check pays for residuals over the whole box, where a variable that is small at the
         # local solution may be far above its scale.
-        other = MomentRelaxed(self.method, self.form, self.cliques, self._automatic, whole)
-        second = other.outcome(dispatch.solve(other.program, settings))
+        other = self._scaled_by(whole)
+        second = other.outcome(other._run(settings))
         if not (isinstance(second, MomentOutcome) and second.checked > proved):
             return outcome
         self._reached, self._solved_in = second.checked, whole
         return second
+
+    def _run(self, settings: Settings) -> Run:
+        if not self._reducing.any():
+            return dispatch.solve(self.program, settings)
+        radius = np.abs(self.scaling.box(*self.box)).max(axis=0)
+        sizes = monomial_values(self.assembled.monomials, radius)
+        for own, batch in zip(self.assembled.blocks, self.program.batches, strict=True):
+            if not own.localizing:
+                sizes[batch.matrix.indices] = np.inf
+        return solved_with_fences(self.program, sizes, settings)
 
     def _lacks_moments(self) -> bool:
         """Whether the objective has a monomial that nothing constrains."""
@@ -300,15 +334,14 @@ class MomentRelaxed(Relaxed):
             scaling, own = Scaling(arrays[1], arrays[2]), self
             if (np.frexp(scaling.scale)[0] == 0.5).all():
                 if not np.array_equal(arrays[1:3], [self.scaling.centre, self.scaling.scale]):
-                    own = MomentRelaxed(
-                        self.method, self.form, self.cliques, self._automatic, scaling
-                    )
+                    own = self._scaled_by(scaling)
                 wanted.append((own.program.equalities.shape[0],))
                 wanted += [(len(b), b.side, b.side) for b in own.program.batches]
                 if [array.shape for array in arrays] == wanted:
                     return own
-        if self._lower is not None:
-            return self._lower.for_certificate(arrays)
+        for other in self._others:
+            with contextlib.suppress(InputError):
+                return other.for_certificate(arrays)
         raise checking.misfit()
 
     @functools.cached_property
@@ -332,6 +365,10 @@ class MomentRelaxed(Relaxed):
             largest_block=max((batch.side for batch in batches), default=0),
         )
         return Findings((details,))
+
+    def _scaled_by(self, scaling: Scaling) -> "MomentRelaxed":
+        same = self.method, self.form, self.cliques, self._automatic
+        return MomentRelaxed(*same, scaling, reduce_fully=self._reduce_fully)
 
     def _at_order(self, order: int, form: PolynomialForm, cliques: Integers) -> "MomentRelaxed":
         method = dataclasses.replace(self.method, order=order)

@@ -11,6 +11,8 @@ from minorant.forms.polynomial import Inequalities, PolynomialForm
 from minorant.numerics.local.problem import FAR
 from minorant.numerics.local.survey import survey
 from minorant.numerics.polynomials import Polynomials, monomial_values
+from minorant.reductions.products import without_products
+from minorant.reductions.running_sums import without_sums
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +83,9 @@ def choose_scaling(
     if (radius > 2).any() or (balance < radius / 16).any():
         # A deeper well may lie as far out as the highest powers take to prevail.
         far = np.minimum(balance, radius / 2)
-        found = survey(form, (1, -1, far, -far) if far.max() > 32 else (1, -1))
+        plain, extended = without_sums(without_products(form))
+        far = far[: plain.size]
+        found = [*map(extended, survey(plain, (1, -1, far, -far) if far.max() > 32 else (1, -1)))]
         if found and np.abs(found[0]).max() < FAR:
             # A local solution may be near zero by chance, so it counts only with the balance.
             floor = np.minimum(_balance(form, _largest(np.abs(found[0]), kinds), kinds), 1)

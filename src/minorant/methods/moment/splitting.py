@@ -68,14 +68,14 @@ def by_sign(planned: Plan, codes: Integers) -> Plan:
 
 def _split(blocks: Blocks, labels: Integers, kept: Booleans) -> Iterator[Blocks]:
     """One block for each label among the kept basis elements of each block."""
-    owners, places = np.nonzero(kept)
+    owners, positions = np.nonzero(kept)
     labels = np.unique(labels[kept], return_inverse=True)[1]
     _, parts = unique_rows(np.column_stack([owners, labels]))
     order = np.argsort(parts, kind="stable")
     sides = np.bincount(parts)[parts[order]]
     for same in groups(sides):
         chosen = order[same].reshape(-1, sides[same[0]])
-        yield blocks.parts(owners[chosen[:, 0]], places[chosen])
+        yield blocks.parts(owners[chosen[:, 0]], positions[chosen])
 
 
 def _without_equalities(planned: Plan, rows: Integers) -> Plan:
@@ -93,7 +93,7 @@ def _among(monomials: Integers, known: Integers) -> Booleans:
 
 
 def by_terms(planned: Plan, closure: str, steps: int) -> Plan:
-    """Term sparsity, after Wang, Magron and Lasserre (TSSOS).
+    """Term sparsity, after Wang, Magron and Lasserre (TSSOS, arXiv:1912.08899).
 
     Two basis elements are linked if their entry holds a known monomial: at first one of the
     problem's or a square, and after each step any that the blocks hold. The blocks are the

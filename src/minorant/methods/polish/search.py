@@ -18,6 +18,7 @@ from minorant.methods.recovery import Candidate, Solved
 from minorant.numerics.local.descent import descend
 from minorant.numerics.local.problem import FAR
 from minorant.reductions.products import without_products
+from minorant.reductions.running_sums import without_sums
 
 _DRAWS = 6  # of each kind of random start
 _BRIEF = 4  # starts that follow the first moments between two relaxations
@@ -58,6 +59,12 @@ def search(solved: Solved) -> Candidate:
     )
 
 
+def _descended(solved: Solved, form: PolynomialForm, start: Floats) -> Floats | None:
+    plain, extended = without_sums(form)
+    point = descend(plain, start[: plain.size], deadline=solved.settings.deadline)
+    return None if point is None else extended(point)
+
+
 def _lowest(
     solved: Solved, form: PolynomialForm, starts: Iterator[Floats]
 ) -> tuple[Floats | None, bool]:
@@ -65,7 +72,7 @@ def _lowest(
     best, values, ran_away = None, [math.inf], False
     for number, start in enumerate(starts, start=1):
         progress.report(f"polishing start {number}")
-        point = descend(form, start, deadline=solved.settings.deadline)
+        point = _descended(solved, form, start)
         if point is not None and np.abs(point).max(initial=0) >= FAR:
             ran_away = True
         elif point is not None:
@@ -94,7 +101,7 @@ def _minimizers(
         # If the first atoms are not optimal, a constraint holds only on average.
         if not solved.settings.remaining if kept else number >= _BRIEF:
             return kept, False
-        point = descend(form, moments.unscaled(start), deadline=solved.settings.deadline)
+        point = _descended(solved, form, moments.unscaled(start))
         if point is None or not solved.closed_by(form.value(point)):
             continue
         if all((np.abs(point - other) > 1e-4 * moments.scaling.scale).any() for other in kept):

@@ -5,5 +5,5 @@ the coefficients: a proof encloses those of the exact assembly, and the search w
 little, so that whatever it concludes, the other two conclude as well.
 
 Source: P. Belotti, J. Lee, L. Liberti, F. Margot and A. Waechter, Branching and bounds tightening
-techniques for non-convex MINLP, Optim. Methods Softw. 24 (2009).
+techniques for non-convex MINLP, Optim. Methods Softw. 24 (2009), doi:10.1080/10556780903087124.
 """

@@ -5,8 +5,8 @@ power, and linear constraints times the limits of an unknown. Any multipliers co
 one inequality, which narrows the box and bounds the objective. How they were found does not matter.
 
 Sources: G. P. McCormick, Computability of global solutions to factorable nonconvex programs, Math.
-Program. 10 (1976); H. D. Sherali and A. Alameddine, A new reformulation-linearization technique
-for bilinear programming problems, J. Global Optim. 2 (1992).
+Program. 10 (1976), doi:10.1007/BF01580665; H. D. Sherali and A. Alameddine, A new
+reformulation-linearization technique for bilinear programming problems, J. Global Optim. 2 (1992).
 """
 
 import math
