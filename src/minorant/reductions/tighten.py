@@ -18,6 +18,7 @@ from minorant.core.registry import register
 from minorant.core.settings import Settings
 from minorant.forms.form import Relation
 from minorant.forms.polynomial import PolynomialForm
+from minorant.numerics.polynomials import incidence
 from minorant.proof.balls import Unprovable
 from minorant.proof.matching import enclosing_form, with_limits
 from minorant.proof.polynomials import ExactProblem
@@ -28,7 +29,7 @@ from minorant.reductions.narrowing.steps import Step, finite, read_box, read_ext
 from minorant.reductions.narrowing.system import Box, System, contains, shrinkage, widened
 
 _MOST_UNKNOWNS = 2000
-_MOST_ON_A_MESH = 40  # beyond this, the energy of one cell says too little of the whole
+_MOST_ON_A_MESH = 40  # beyond this, the best value says too little of any one node
 _MOST_COLUMNS = 1500  # for the linear programs
 _STEPS = 12
 _WORTHWHILE = 0.3  # the share of some range that must go, to be worth another solve
@@ -49,8 +50,11 @@ class Tighten(Reduction):
     form = PolynomialForm
 
     def reduce(self, form: PolynomialForm, context: Context) -> Reduced:
-        most = _MOST_UNKNOWNS if form.elements is None or context.asked else _MOST_ON_A_MESH
-        if not (context.round or context.asked) or not 0 < form.size <= most:
+        telling = np.ones(form.size, dtype=bool)
+        if form.elements is not None and form.size > _MOST_ON_A_MESH and not context.asked:
+            cells = incidence(form.elements, form.size).sum(axis=0)
+            telling = (cells == 0) | (2 * cells > len(form.elements))  # the plain variables
+        if not (context.round or context.asked) or form.size > _MOST_UNKNOWNS or not telling.any():
             raise NotApplicable("limits are tightened once a small problem is left with a gap")
         level = math.inf
         if context.value is not None:
@@ -66,7 +70,7 @@ class Tighten(Reduction):
         before = known.form if known else form
         if box is not None:
             box = _padded(form, box)
-            if shrinkage((before.lower, before.upper), box).max() > _WORTHWHILE:
+            if shrinkage((before.lower, before.upper), box)[telling].max() > _WORTHWHILE:
                 return Tightened(self, form, level, steps, box)
         if known:
             return known

@@ -82,7 +82,8 @@ def _lowest(
         # Without a bound there is no gap to close, and each descent may run for long.
         most = 1 if hurried else _DRAWS if solved.bound is None else math.inf
         if not solved.final:  # a stronger relaxation will give better starts
-            most = min(most, len(solved.starts) + (_BRIEF if best is not None else 2 * _BRIEF))
+            brief = _BRIEF // (2 if form.size > _LARGE else 1) * (2 if best is None else 1)
+            most = min(most, len(solved.starts) + brief)
         enough = number > most
         agreeing = np.isclose(values[1:], min(values), rtol=1e-9, atol=0).sum()
         convinced = form.size > _LARGE and agreeing >= max(_AGREEING, number / 2)
