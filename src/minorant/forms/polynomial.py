@@ -151,7 +151,7 @@ def semidefinite(matrices: Floats, slack: Floats) -> bool:
 
 
 def last_digits(point: Floats, kinds: Integers | None) -> Floats:
-    """How much each entry is in doubt. The entries of one kind share the error of the largest."""
+    """The rounding error of each entry. The entries of one kind share the error of the largest."""
     sizes = np.abs(point)
     if kinds is not None:
         largest = np.zeros(kinds.max(initial=0) + 1)

@@ -38,8 +38,8 @@ def _short(values: Any, bits: int) -> Any:
 def summation_error(slots: Integers, values: Floats) -> Floats:
     """A bound on the rounding in `bincount(slots, values)`.
 
-    See Higham, Accuracy and Stability of Numerical Algorithms (2002), section 4.2. Moderate
-    multiples of 2^-20, such as whole numbers and halves, add up exactly.
+    See Higham, Accuracy and Stability of Numerical Algorithms (2002), section 4.2,
+    doi:10.1137/1.9780898718027. Moderate multiples of 2^-20, such as halves, add up exactly.
     """
     sizes, scaled = np.bincount(slots, np.abs(values)), values * 2.0**20
     inexact = (np.bincount(slots, scaled != np.rint(scaled)) > 0) | (sizes >= 2.0**32)

@@ -27,9 +27,8 @@ def _choices(corners: int, degree: int) -> Iterator[tuple[int, ...]]:
 def simplex_rule(dimension: int, degree: int) -> tuple[Numbers, Numbers]:
     """Rational barycentric points, and weights that sum to 1.
 
-    Source: Grundmann and Moeller, Invariant integration formulas for the n-simplex by
-    combinatorial methods (1978). Some weights are negative, which does no harm to a sum that is
-    exact.
+    Some weights are negative, which does no harm to a sum that is exact.
+    Source: Grundmann and Moeller (1978), doi:10.1137/0715019.
     """
     half = degree // 2
     odd = 2 * half + 1

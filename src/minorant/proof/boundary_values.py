@@ -18,11 +18,14 @@ from flint import arb
 from minorant.core.arrays import Booleans, Floats
 from minorant.discretize.elements.fields import Fields
 from minorant.discretize.elements.mesh import spelled
+from minorant.discretize.elements.traces import EDGE_DEGREE
 from minorant.model.derivatives import derivative
 from minorant.model.jets import Jet
 from minorant.proof import balls
 from minorant.proof.agreement import Disagreement
 from minorant.proof.balls import ONE, ZERO, Numbers, Unprovable
+from minorant.proof.bezier import gauss_rule
+from minorant.proof.polynomials import Exact
 from minorant.proof.positions import Positions
 
 _PARALLEL = 1e-6  # the sine of the angle up to which two directions are one
@@ -87,6 +90,40 @@ class BoundaryValues:
                 f"{field.name} are not those that were assembled."
             )
         return values
+
+    def edge_equations(self, row: int, values: Numbers) -> Exact:
+        """The mean of a given derivative along each edge on which the value is not given.
+
+        The compiler says which edges are not redundant. `values` is what `of` returns.
+        """
+        fields, terms = self._fields, list[Any]()
+        space: Any = fields.spaces[row]
+        given = [own for own in self._given if own.jet.field == fields.problem.fields[row]]
+        for number, equation in enumerate(fields.edge_equations[row]):
+            ends = space.mesh.boundary[equation.edge]
+            data = {own.jet.orders: own.value for own in given if own.facets[equation.edge]}
+            if not data or (0, 0) in data:
+                raise Disagreement(
+                    f"No derivative alone is given at {spelled(space.mesh.points[ends[0]])}."
+                )
+            corners, (points, shares) = self._positions.vertices[ends], gauss_rule(1, EDGE_DEGREE)
+            length = arb((step := corners[1] - corners[0]) @ step).sqrt()
+            tangent = step / length
+            direction = tangent if len(data) == 2 else balls.rationals(next(iter(data)))
+            along = direction @ tangent
+            across = direction - along * tangent
+            across = across * int(np.linalg.norm(balls.approximate(across)) > _PARALLEL)
+            for orders, formula in data.items():
+                mean = shares @ balls.enclose(*self._positions.decided(formula, points @ corners))
+                terms.append((number, (), -direction[orders.index(1)] * mean * length))
+            slopes = balls.rationals(space.frames[ends]) @ across * length / 2
+            weights = np.column_stack([np.array([-along, along]), slopes]).ravel()
+            dofs = space.vertex_dofs[ends].ravel()
+            pairs = zip(
+                fields.dof_unknowns[row, dofs].tolist(), weights * values[dofs], strict=True
+            )
+            terms += [(number, (unknown,), weight) for unknown, weight in pairs]
+        return Exact.from_terms(len(fields.edge_equations[row]), terms)
 
     def _slopes(
         self, space: Any, given: list[_Given], rounded: Floats

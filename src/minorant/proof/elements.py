@@ -50,12 +50,11 @@ _CHUNK = 1 << 18  # numbers in a temporary array
 
 @exact_assembly(ElementProblem)
 def element_problem(discretized: ElementProblem) -> ExactProblem:
-    if any(discretized.edge_equations):
-        raise Unprovable("a derivative that is given along an edge is imposed only by quadrature")
     cells, problem = Cells(discretized), discretized.problem
     others: list[tuple[int, Rows]] = [
         (side_of(c), cells.pointwise(c)) for c in problem.constraints if c.pointwise
     ]
+    others += [(0, part) for part in cells.edge_equations()]
     others += [(1, part) for part in cells.limits()]
     return exact_problem(problem, discretized.size, cells.functional, others)
 
@@ -146,6 +145,11 @@ class Cells:
     def prescribed(self, row: int) -> Numbers:
         """A field's boundary values in each cell, with 1 for each free degree of freedom."""
         return self._boundary.of(row)[self.discretized.space.cell_dofs]
+
+    def edge_equations(self) -> Iterator[Exact]:
+        for row, equations in enumerate(self.discretized.edge_equations):
+            if equations:
+                yield self._boundary.edge_equations(row, self._boundary.of(row))
 
     def limits(self) -> Iterator[Exact]:
         """The method's options `bound` and `ball`, each at least as wide as it was written."""

@@ -115,3 +115,12 @@ def test_the_proof_chooses_the_boundary_nodes_itself(method):
     wrong.problem = dataclasses.replace(wrong.problem, boundary=declared.problem.boundary)
     with pytest.raises(Disagreement):
         exactly(wrong)
+
+
+@pytest.mark.parametrize("domain", [SQUARE, SLANTED])
+@pytest.mark.parametrize("condition", ["diff(u, x) = exp(y)", "grad(u) = [y, x] where x < 0.5"])
+def test_derivatives_given_along_edges_agree(domain, condition):
+    lines = "minimize integral(u)", f"boundary {condition}"
+    problem = discretized(domain, mn.hct(size=1), *lines)
+    assert any(problem.edge_equations)
+    assert differences(problem.form(PolynomialForm), exactly(problem)) == ""

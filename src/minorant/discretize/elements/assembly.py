@@ -1,4 +1,8 @@
-"""Finite elements to the structured problem."""
+"""Finite elements to the structured problem.
+
+Source: Fantuzzi and Fuentes, Global minimization of polynomial integral functionals,
+arXiv:2305.18801.
+"""
 
 import dataclasses
 

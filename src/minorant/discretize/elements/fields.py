@@ -37,10 +37,6 @@ class Fields:
         self.dof_unknowns: Integers = np.where(free, np.cumsum(free).reshape(free.shape) - 1, -1)
         self.size = self.free_count + len(problem.variables)
 
-    places = property(lambda self: self.dof_unknowns)
-    ties = property(lambda self: self.edge_equations)
-    cell_places = property(lambda self: self.cell_unknowns)
-
     @functools.cached_property
     def cell_unknowns(self) -> Integers:
         """`dof_unknowns` for each cell's degrees of freedom, field after field."""

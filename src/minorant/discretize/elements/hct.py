@@ -6,8 +6,8 @@ reference cell. The reduced element is the part in which the normal derivative i
 each edge. That depends on the cell's shape, and is a 12 by 9 matrix for each cell. What remains
 is set by the value and the gradient at the corners, holds all quadratics, and is C1 on any mesh.
 
-Source: P. G. Ciarlet, The Finite Element Method for Elliptic Problems (1978), section 6.1.
-No maintained finite-element library offers this element.
+Source: P. G. Ciarlet, The Finite Element Method for Elliptic Problems (1978), section 6.1,
+doi:10.1137/1.9780898719208. No maintained finite-element library offers this element.
 """
 
 import functools

@@ -193,8 +193,7 @@ class ElementProblem(Fields, Discretized):
         warnings = [
             f"The constraint {_spelled(constraint)} is imposed at nodes only. Between them the "
             f"candidate breaks it by {seen.amount:.3g}, near {spelled(seen.position)}, so its "
-            "value may be better than any that the declared problem allows. Refine the mesh, or "
-            "use lagrange elements of degree 1."
+            "value may be better than any that the declared problem allows. Refine the mesh."
             for constraint, seen in found
             if seen.amount > _VISIBLE * seen.scale > 0
             and seen.amount > 1e-9 * np.abs(point).max(initial=0)

@@ -122,16 +122,14 @@ def _basis(
             sizes[:, :, alike] = sizes[:, :, alike].max(axis=2, keepdims=True, initial=0)
     conditions = mesh.conditions[cells, None, None] if order or space.smoothness else 1
     radii = space.roundings(order) * EPSILON * conditions * sizes
-    if len(reference) > 1 or (order > space.smoothness and mesh.spacing is None):
+    if len(reference) > 1 or not _is_simple(reference):
         return table, radii
     # A function that vanishes at a site must not bring its unknown into a constraint.
-    zero = np.abs(table) <= radii
-    if not _is_simple(reference):
-        return table, radii
-    table, radii = np.where(zero, 0, table), np.where(zero, 0, radii)
-    if order <= space.smoothness and (space.nodes == reference).all(axis=1).any():
-        one = np.abs(table - 1) <= radii  # a degree of freedom itself
-        table, radii = np.where(one, 1, table), np.where(one, 0, radii)
+    nodal = order <= space.smoothness and (space.nodes == reference).all(axis=1).any()
+    if nodal or not order or mesh.spacing is not None:
+        for number in (0, 1) if nodal else (0,):
+            exact = np.abs(table - number) <= radii
+            table, radii = np.where(exact, number, table), np.where(exact, 0, radii)
     return table, radii
 
 

@@ -29,6 +29,7 @@ from minorant.model.derivatives import derivative
 from minorant.model.jets import Jet
 from minorant.model.rounding import deviations
 
+EDGE_DEGREE = 23  # of the rule for the mean of a given derivative along an edge
 _PARALLEL = 1e-6  # the sine of the angle up to which two directions are one
 # Data are differentiated from samples on the first eighth of an edge. That needs them only on
 # the boundary, and takes the right one-sided slope of a table or of a formula in pieces.
@@ -65,8 +66,9 @@ class Part:
 
 @dataclass(frozen=True, eq=False)
 class EdgeEquation:
-    """The equation weights . dofs = value."""
+    """The equation weights . dofs = value, on a row of the mesh's boundary."""
 
+    edge: int
     dofs: Integers
     weights: Floats
     value: float
@@ -192,7 +194,7 @@ def _edge_equations(
     from scipy.cluster.hierarchy import DisjointSet  # slow to import
 
     space: Any = field.space  # an HctSpace
-    mesh, (shares, weights) = space.mesh, simplex_rule(1, 23)
+    mesh, (shares, weights) = space.mesh, simplex_rule(1, EDGE_DEGREE)
     known = ~np.isnan(field.fixed[::3])
     # Vertices whose values already determine each other. One more equation would be redundant.
     linked, equations = DisjointSet([-1, *np.unique(mesh.boundary).tolist()]), []
@@ -215,5 +217,5 @@ def _edge_equations(
         row = np.column_stack([[-along, along], space.frames[ends] @ across * length / 2]).ravel()
         dofs = space.vertex_dofs[ends].ravel()
         if np.isnan(field.fixed[dofs[row != 0]]).any():
-            equations.append(EdgeEquation(dofs, row, float(mean * length)))
+            equations.append(EdgeEquation(int(edge), dofs, row, float(mean * length)))
     return tuple(equations)

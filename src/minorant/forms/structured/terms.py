@@ -137,13 +137,13 @@ class Terms:
 
     def deviations(self, point: Floats, digits: Floats, count: int) -> tuple[Floats, Floats]:
         """How far below and above `values` the exact sums may lie, within `digits` of the point."""
-        sizes, doubts = (
+        sizes, errors = (
             a[self.unknowns] for a in (np.abs(np.append(point, 1)), np.append(digits, 0))
         )
         radii = dict(self.data_radii)
         for symbol, form in self.arguments.items():
             size = sizes[:, form.columns]
-            moved = doubts[:, form.columns] + UNIT_ROUNDOFF * len(form.columns) * size
+            moved = errors[:, form.columns] + UNIT_ROUNDOFF * len(form.columns) * size
             radii[symbol] = _applied(np.abs(form.slopes), moved)
             radii[symbol] = radii[symbol] + _applied(self.table(form.radii, form), size)
         found, *sides = deviations(self.expression, {**self.data, **self.at(point)}, radii)
