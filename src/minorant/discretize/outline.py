@@ -10,6 +10,7 @@ import itertools
 from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import sympy
@@ -123,7 +124,7 @@ def _like_terms(
 ) -> list[LikeTerms]:
     """Group terms (row, expression, positions in `symbols`) that differ only in their unknowns."""
     stand_ins = [sympy.Dummy(real=True) for _ in range(max((len(t[2]) for t in terms), default=0))]
-    alike, names = defaultdict(list), {}
+    alike, names = defaultdict(list), dict[Any, Any]()
     for row, term, used in terms:
         weight, rest = term.as_coeff_Mul()
         shape = rest.xreplace(dict(zip((symbols[s] for s in used), stand_ins, strict=False)))

@@ -49,14 +49,14 @@ def rounded(expression: sympy.Expr, values: Values, radii: Values) -> tuple[Floa
     found, below, above = deviations(expression, values, radii)
     if not np.isfinite(found).all():
         evaluate_finite(expression, values)
-    if not np.isfinite(radius := np.maximum(below, above)).all():
+    if not np.isfinite(errors := np.maximum(below, above)).all():
         raise InputError(
             f"{brief(expression)} is not finite: it has a pole within rounding of a point at "
             "which it is needed",
             "Regularize it, or keep the domain away from that point.",
             about=expression,
         )
-    return without_noise(found, radius)
+    return without_noise(found, errors)
 
 
 def rounded_number(number: sympy.Expr) -> tuple[float, float]:

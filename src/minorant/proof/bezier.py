@@ -10,6 +10,7 @@ import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from flint import arb, ctx, fmpq, fmpq_poly
@@ -60,7 +61,7 @@ def gauss_jacobi(count: int, power: int) -> tuple[Numbers, Numbers]:
     if count == 1:
         return np.array([ONE / (power + 2)]), np.array([ONE])
     t = fmpq_poly([0, 1])
-    jacobi = sum(
+    jacobi: Any = sum(
         math.comb(count + power, count - k) * math.comb(count, k) * (t - 1) ** k * t ** (count - k)
         for k in range(count + 1)
     )

@@ -79,8 +79,8 @@ class Exact:
     @classmethod
     def stack(cls, parts: Sequence["Exact"]) -> "Exact":
         starts = np.cumsum([0, *(part.count for part in parts)])
-        places = (np.arange(start, end) for start, end in itertools.pairwise(starts))
-        return cls.sum(int(starts[-1]), zip(places, parts, strict=True))
+        indices = (np.arange(start, end) for start, end in itertools.pairwise(starts))
+        return cls.sum(int(starts[-1]), zip(indices, parts, strict=True))
 
     @functools.cached_property
     def starts(self) -> Integers:
@@ -90,8 +90,8 @@ class Exact:
         """Chosen rows, each perhaps times a number and a monomial."""
         rows = np.asarray(rows, dtype=np.int64)
         lengths = np.diff(self.starts)[rows]
-        places, owners = ranges(self.starts[rows], lengths), np.arange(len(rows)).repeat(lengths)
-        own, coefficients = self.monomials[places], self.coefficients[places]
+        indices, owners = ranges(self.starts[rows], lengths), np.arange(len(rows)).repeat(lengths)
+        own, coefficients = self.monomials[indices], self.coefficients[indices]
         if factors is not None:
             coefficients = coefficients * np.broadcast_to(factors, len(rows))[owners]
         if monomials is not None:

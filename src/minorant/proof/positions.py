@@ -77,7 +77,7 @@ class Positions:
         facets = self.holds(condition, np.concatenate([centres, *inner], axis=1)).all(axis=1)
         if isinstance(self.domain, MeshFile) and not condition.has(MeshPart):
             facets |= self.holds(condition, corners).all(axis=1)
-        return facets
+        return np.asarray(facets)
 
     def _step(self, step: Step, points: Numbers, values: Data) -> Numbers:
         found = balls.evaluate(step.inner, values)

@@ -109,3 +109,26 @@ def test_a_dip_between_nodes_is_measured():
     found = problem.examine(problem.form(StructuredProblem), np.array([0.0, -4, 0, 4]), None)
     assert found.details[0].violation_between_nodes == pytest.approx(1)
     assert "Between them" in found.warnings[0]
+
+
+GROUPS = """$MeshFormat\n2.2 0 8\n$EndMeshFormat
+$PhysicalNames\n3\n1 1 "left"\n1 2 "right"\n2 3 "lower"\n$EndPhysicalNames
+$Nodes\n4\n1 0 0 0\n2 2 0 0\n3 2 1 0\n4 0 1 0\n$EndNodes
+$Elements\n4\n1 1 2 1 1 4 1\n2 1 2 2 2 2 3\n3 2 2 3 1 1 2 3\n4 2 2 4 1 1 3 4\n$EndElements
+"""
+
+
+def test_named_parts_in_conditions_integrals_and_coefficients(tmp_path):
+    """The exact minimizer is u = x, and the lower triangle has the area 1."""
+    (tmp_path / "plate.msh").write_text(GROUPS)
+    (tmp_path / "plate.mnt").write_text("""
+        domain (x, y) in mesh("plate.msh")
+        field u
+        let rest = integral(piecewise((5, part("lower")), 0)) - boundary_integral(u, part("right"))
+        minimize integral(norm(grad(u))^2)/2 + rest
+        boundary u = 0 where part("left")
+        discretize lagrange(size = 1.5, bound = 4)
+    """)
+    result = mn.read(tmp_path / "plate.mnt").solve()
+    assert result.value == pytest.approx(1 - 2 + 5)
+    assert mn.verify(result).rigor == "proved"

@@ -47,11 +47,11 @@ def terms_of(fields: Fields, patch: Patch) -> Terms:
         if patch.expression.has(variable):
             arguments[variable] = LinearForm.unit(sum(own.shape[1] for own in unknowns))
             unknowns.append(np.full((len(cells), 1), fields.free_count + number))
-    expression, data, radii = _data(fields, patch, reference)
+    expression, data, known = _data(fields, patch, reference)
     table = np.hstack([np.empty((len(cells), 0), dtype=np.int64), *unknowns])
     rows = patch.rows[:, None]
     return Terms(
-        expression, patch.region, table, arguments, data, weights, rows, weight_radii, radii
+        expression, patch.region, table, arguments, data, weights, rows, weight_radii, known
     )
 
 
@@ -104,7 +104,8 @@ def _data(fields: Fields, patch: Patch, reference: Floats) -> tuple[sympy.Expr, 
             found = _basis(fields.space, orders, reference, cells)
             data[symbol], radii[symbol] = (array[:, :, patch.test] for array in found)
     used = expression.free_symbols
-    return expression, *({s: a for s, a in d.items() if s in used} for d in (data, radii))  # type: ignore[return-value]
+    data, radii = ({s: a for s, a in own.items() if s in used} for own in (data, radii))
+    return expression, data, radii
 
 
 def _basis(

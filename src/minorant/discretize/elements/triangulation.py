@@ -99,9 +99,9 @@ class _Front:
         shares = np.where(first == last, 0.5, np.where(first, shell, 1 - shell))
         fresh = self.points[chosen] + shares[:, None] * steps
         fresh = fresh if self.curve is None else self.curve.project(fresh)
-        places = np.flatnonzero(chosen) + 1
-        self.points = np.insert(self.points, places, fresh, axis=0)
-        self.sides = np.insert(self.sides, places, self.sides[chosen])
+        positions = np.flatnonzero(chosen) + 1
+        self.points = np.insert(self.points, positions, fresh, axis=0)
+        self.sides = np.insert(self.sides, positions, self.sides[chosen])
 
     def across_sharp_corner(self, edges: Integers) -> Booleans:
         """Whether each pair of vertices lies on the two sides of a sharp corner."""

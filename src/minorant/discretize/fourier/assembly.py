@@ -1,7 +1,6 @@
 """Fourier modes to the structured problem, and directly to the quadratic form."""
 
 import dataclasses
-import functools
 
 import numpy as np
 
@@ -11,27 +10,18 @@ from minorant.discretize.fourier.problem import FourierProblem
 from minorant.forms.form import conversion
 from minorant.forms.polynomial import PolynomialForm
 from minorant.forms.quadratic import QuadraticForm, with_gram_matrices
-from minorant.forms.structured import StructuredProblem, Sums
+from minorant.forms.structured import StructuredProblem, Sums, Terms
 from minorant.forms.structured.problem import polynomial_form, require_moderate
 from minorant.model.constraints import Constraint, Equality, side_of
 from minorant.model.degrees import degree_in
-from minorant.model.functionals import Functional
 from minorant.model.jets import jets_in, with_jets
 from minorant.numerics.polynomials import Polynomials
-
-
-def _functional(space: FourierProblem, functional: Functional) -> Sums:
-    if (found := algebra.registered_terms(space, functional)) is not None:
-        return found
-    polynomial, others = space.split(space.integrand(functional))
-    terms = tuple(space.sampled(functional, other) for other in others)
-    return Sums(convolution.integral(space, functional, polynomial), terms)
 
 
 def _on_grid(space: FourierProblem, constraint: Constraint) -> Sums:
     """A constraint's entries at each point of the grid, point by point."""
     points, count = int(np.prod(space.sites)), len(constraint.entries)
-    affine, unsummed = [], []
+    affine, unsummed = list[Terms](), list[Terms]()
     for number, entry in enumerate(constraint.entries):
         polynomial, others = space.split(entry)
         for part in (with_jets(polynomial), *others):
@@ -58,8 +48,7 @@ def _assembled(space: FourierProblem) -> tuple[StructuredProblem, list[Polynomia
         elif series.coefficients.nnz:
             nonnegative.append(series)
     require_moderate(*nonnegative)
-    functional = functools.partial(_functional, space)
-    base = algebra.structured_problem(space.program, space.size, functional, others)
+    base = algebra.structured_problem(space.program, space.size, space.functional, others)
     # Every mode meets every other, so a sparse relaxation would only be weaker.
     base = dataclasses.replace(base, elements=np.arange(base.size)[None])
     ends = np.where(np.arange(base.size) < space.field_count, space.method.bound or np.inf, np.inf)

@@ -15,6 +15,7 @@ import math
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Protocol
 
 import numpy as np
 import sympy
@@ -24,10 +25,10 @@ from minorant.core.arrays import EPSILON, Floats, Integers, unique_rows
 from minorant.core.errors import TooLarge
 from minorant.discretize.fourier import rules, series
 from minorant.discretize.fourier.grids import frequency_unit
-from minorant.discretize.fourier.problem import FourierProblem, Term
 from minorant.model.curves.functionals import Along
 from minorant.model.domains import Torus
 from minorant.model.functionals import Functional
+from minorant.model.jets import Jet
 from minorant.model.rounding import rounded_number
 from minorant.numerics.polynomials import Polynomials, padded
 from minorant.numerics.radii import product_with_radii, summed_with_radii
@@ -37,6 +38,30 @@ _FEWER = "Use fewer modes, or finite elements."
 
 #: The rows, monomials, coefficients and radii of some terms.
 _Entries = tuple[Integers, Integers, Floats, Floats]
+
+
+@dataclass(frozen=True)
+class Term:
+    """`weight`, a function of position, times jets and the variables with these indices."""
+
+    weight: sympy.Expr
+    jets: tuple[Jet, ...]
+    variables: tuple[int, ...]
+
+
+class Modes(Protocol):
+    """What is needed here of a `FourierProblem`."""
+
+    torus: Torus
+    reach: tuple[int, ...]
+    width: int
+    size: int
+
+    def start(self, symbol: Jet) -> int: ...
+
+    def terms(self, expression: sympy.Expr) -> list[Term]: ...
+
+    def rule(self, functional: Functional, weight: sympy.Expr, reach: Integers) -> rules.Rule: ...
 
 
 @dataclass(frozen=True, eq=False)
@@ -104,9 +129,7 @@ def _trigonometric(node: sympy.Expr, torus: Torus) -> _Products:
     return _data(waves, np.array([0, 1, 0, 1]), signs * halves[:, 0], halves[:, 1])
 
 
-def _analysed(
-    space: FourierProblem, functional: Functional, weight: sympy.Expr, jets: int
-) -> _Products:
+def _analysed(space: Modes, functional: Functional, weight: sympy.Expr, jets: int) -> _Products:
     """By quadrature, the functional of a weight times exp(-i k . angle) for each wave needed."""
     reach = jets * np.array(space.reach)
     rule, waves = space.rule(functional, weight, reach), series.waves(tuple(reach))
@@ -127,7 +150,7 @@ def _require(terms: float) -> None:
         memory.require(250.0 * terms, "the expansion in Fourier modes", _FEWER)
 
 
-def _factors(space: FourierProblem, term: Term) -> list[_Products]:
+def _factors(space: Modes, term: Term) -> list[_Products]:
     """Each jet of a term as a sum over waves, with two entries for each: cosine and sine."""
     waves = np.repeat(series.waves(space.reach), 2, axis=0)
     offsets, sine = series.from_middle(waves, space.reach), np.arange(len(waves)) % 2
@@ -143,7 +166,7 @@ def _factors(space: FourierProblem, term: Term) -> list[_Products]:
 
 
 def _grouped(
-    space: FourierProblem, expression: sympy.Expr
+    space: Modes, expression: sympy.Expr
 ) -> Iterator[tuple[sympy.Expr, list[tuple[Term, sympy.Expr, sympy.Expr]]]]:
     """Terms by their common factor: each with its function of position, and a whole multiple."""
     groups = defaultdict(list)
@@ -176,7 +199,7 @@ def _summed(size: int, count: int, groups: list[tuple[sympy.Expr, list[_Entries]
     return Polynomials.sum(size, count, parts)
 
 
-def integral(space: FourierProblem, functional: Functional, integrand: sympy.Expr) -> Polynomials:
+def integral(space: Modes, functional: Functional, integrand: sympy.Expr) -> Polynomials:
     """A functional of the polynomial part of its integrand."""
     groups, torus = defaultdict(list), space.torus
     for common, members in _grouped(space, integrand):
@@ -202,7 +225,7 @@ def integral(space: FourierProblem, functional: Functional, integrand: sympy.Exp
     return _summed(space.size, 1, list(groups.items()))
 
 
-def coefficients(space: FourierProblem, expression: sympy.Expr) -> Polynomials:
+def coefficients(space: Modes, expression: sympy.Expr) -> Polynomials:
     """The real Fourier coefficients of an expression that has finitely many."""
     expanded = []
     for common, members in _grouped(space, expression):

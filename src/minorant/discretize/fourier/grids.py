@@ -107,7 +107,7 @@ class Sampler:
         for number, variable in enumerate(variables):
             if expression.has(variable):
                 arguments[variable] = LinearForm.unit(first + number)
-        values, radii = ({s: a for s, a in own.items() if expression.has(s)} for own in data)
+        values, known = ({s: a for s, a in own.items() if expression.has(s)} for own in data)
         unknowns, full = np.arange(first + len(variables))[None], np.ones((1, len(waves)))
         region: Region = "point" if rows.ndim else "cell"
         return Terms(
@@ -119,5 +119,5 @@ class Sampler:
             weights[0] * full,
             rows,
             weights[1],
-            radii,
+            known,
         )

@@ -15,7 +15,8 @@ from minorant.core.registry import per_axis
 from minorant.core.solution import FieldSolution, Part, Solution
 from minorant.discretize import algebra
 from minorant.discretize.base import Discretized
-from minorant.discretize.fourier import rules, series
+from minorant.discretize.fourier import convolution, rules, series
+from minorant.discretize.fourier.convolution import Term as Term
 from minorant.discretize.fourier.grids import Sampler, grid_steps
 from minorant.discretize.fourier.options import FourierOptions
 from minorant.discretize.starts import field_values, variable_values
@@ -34,15 +35,6 @@ from minorant.model.splitting import Splitter
 _SHOWN = {1: (360, 8), 2: (64, 4), 3: (16, 3)}
 _SITES = {1: (64, 8), 2: (8, 4), 3: (4, 3)}
 _QUADRATURE = {1: (24, 8), 2: (12, 6), 3: (8, 4)}
-
-
-@dataclass(frozen=True)
-class Term:
-    """`weight`, a function of position, times jets and the variables with these indices."""
-
-    weight: sympy.Expr
-    jets: tuple[Jet, ...]
-    variables: tuple[int, ...]
 
 
 @dataclass(frozen=True)
@@ -117,6 +109,14 @@ class FourierProblem(Discretized):
         plain = with_jets(expression)
         polynomial, others = Splitter([*jets_in(plain), *self.problem.variables]).split(plain)
         return without_jets(sympy.Add(*polynomial)) if others else expression, others
+
+    def functional(self, functional: Functional) -> Sums:
+        """One row that holds a functional's terms."""
+        if (found := algebra.registered_terms(self, functional)) is not None:
+            return found
+        polynomial, others = self.split(self.integrand(functional))
+        terms = tuple(self.sampled(functional, other) for other in others)
+        return Sums(convolution.integral(self, functional, polynomial), terms)
 
     def sampled(self, functional: Functional, expression: sympy.Expr, finer: int = 1) -> Terms:
         """The quadrature sum for one of the terms of an integrand that are not polynomial."""

@@ -135,7 +135,7 @@ def _product(factors: list[_Factor], scale: Floats, radii: Floats, summed: bool)
         monomials, ranks = unique_rows(products.reshape(-1, products.shape[2]))
         targets.append(ranks.reshape(len(factor.columns), -1))
     additions = math.ceil(math.log2(scale.shape[1])) if summed else 0
-    if len(factors) <= 1 and not additions and len(monomials) == sum(map(len, targets or [[0]])):
+    if len(factors) <= 1 and not additions and all(t.size == len(monomials) for t in targets):
         values, errors = scale[None], radii[None]
         for factor in factors:  # one product each, which is often exact, as in u >= 0 at a node
             order = np.argsort(factor.columns)
@@ -145,14 +145,14 @@ def _product(factors: list[_Factor], scale: Floats, radii: Floats, summed: bool)
         return monomials, values, errors
     values = _multiplied_out(scale, [factor.slopes for factor in factors], targets, summed)
     sizes = [np.abs(scale), *(np.abs(factor.slopes) for factor in factors)]
-    errors = [radii, *(factor.radii for factor in factors)]
+    spreads = [radii, *(factor.radii for factor in factors)]
     if summed and len(factors) > 2:
         # Each slope's largest size in its region is enough here, and saves a pass over the sites.
-        sizes, errors = (
+        sizes, spreads = (
             [first.sum(axis=1, keepdims=True), *(a.max(axis=2, keepdims=True) for a in rest)]
-            for first, *rest in (sizes, errors)
+            for first, *rest in (sizes, spreads)
         )
-    enlarged = [size + _MAGNIFIED * error for size, error in zip(sizes, errors, strict=True)]
+    enlarged = [size + _MAGNIFIED * error for size, error in zip(sizes, spreads, strict=True)]
     plain, widened = (_multiplied_out(a[0], a[1:], targets, summed) for a in (sizes, enlarged))
     roundings = max(2 * len(factors) - 1, 0) + additions
     return monomials, values, (widened - plain) / _MAGNIFIED + roundings * UNIT_ROUNDOFF * plain

@@ -131,7 +131,7 @@ class StructuredProblem(Form):
                 shape = (-1, side, side)
                 holds = semidefinite(values.reshape(shape), np.maximum(below, above).reshape(shape))
             else:
-                holds = (values >= -above).all() and (side == 1 or (values <= below).all())
+                holds = bool((values >= -above).all() and (side == 1 or (values <= below).all()))
             if not holds:
                 return False
         return True
