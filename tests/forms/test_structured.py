@@ -78,3 +78,9 @@ def test_like_terms_in_plain_variables_share_their_arrays():
     (terms,) = form.objective.terms
     assert terms.shape == (2, 1)
     assert form.value(np.array([3.0, 2, 0])) == pytest.approx(np.cos(1) + 2 * np.cos(2) + 9)
+
+
+def test_a_point_on_the_outward_box_is_tidied_to_the_declared_limits():
+    form = structured("variable a, b", "minimize a - b", "subject to a >= 0.8, b <= 0.3")
+    corner = np.array([form.lower[0], form.upper[1]])
+    assert corner[0] < 0.8 and form.tidied(corner).tolist() == [0.8, 0.3]

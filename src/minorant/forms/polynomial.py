@@ -194,6 +194,17 @@ def move_into_box(
     return settled
 
 
+def nearest_limits(limits: Polynomials) -> tuple[Floats, Floats]:
+    """The box of the rows that `move_into_box` took, rounded to nearest and not outward."""
+    rows, monomials, coefficients = limits.terms
+    varying, ends = monomials[:, -1] >= 0, np.full((2, limits.size), np.inf)
+    slopes, offsets = coefficients[varying], limits.values(np.zeros(limits.size))[rows[varying]]
+    np.minimum.at(
+        ends, ((slopes < 0).astype(int), monomials[varying, -1]), offsets / np.abs(slopes)
+    )
+    return 0.0 - ends[0], ends[1] + 0.0
+
+
 def distinct_rows(polynomials: Polynomials) -> Integers:
     """The rows that are neither zero nor a repeat, such as cells make at a node that they share."""
     matrix = polynomials.coefficients

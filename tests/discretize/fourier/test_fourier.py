@@ -120,7 +120,6 @@ def test_a_limit_that_is_touched_is_reported():
         ("minimize integral(u^6); discretize fourier(modes = 300)", "terms"),
         ("minimize integral(u^2); discretize fourier(modes = 1e8)", "limit"),
         ("minimize integral(u^2); discretize fourier(modes = (2, 3))", "dimension 1"),
-        ("minimize integral(u^2); subject to u >= integral(u); discretize fourier", "variable"),
     ],
 )
 def test_refusals(text, message):

@@ -15,6 +15,7 @@ from minorant.forms.polynomial import (
     distinct_rows,
     last_digits,
     move_into_box,
+    nearest_limits,
     semidefinite,
 )
 from minorant.forms.structured.sums import Sums
@@ -55,6 +56,8 @@ class StructuredProblem(Form):
     kinds: Integers | None = None
     limitable: int = 0
     auxiliary: range = range(0)
+    #: The declared limits rounded to nearest. The box is rounded outward, for the sake of bounds.
+    nominal: tuple[Floats, Floats] | None = None
 
     @classmethod
     def of(cls, objective: Sums, constraints: Iterable[tuple[int, Sums]]) -> "StructuredProblem":
@@ -65,18 +68,20 @@ class StructuredProblem(Form):
         """
         size, given = objective.size, list(constraints)
         lower, upper = np.full(size, -np.inf), np.full(size, np.inf)
-        gathered = {}
+        gathered, nominal = {}, None
         for side in sorted({0, *(side for side, _ in given)}):
             rows = Sums.stack(size, [part for own, part in given if own == side])
             if side <= 1:
                 plain = ~rows.has_terms
                 moved = move_into_box(rows.expanded, lower, upper, plain) if side else False
+                if np.any(moved):
+                    nominal = nearest_limits(rows.expanded[np.flatnonzero(moved)])
                 others = np.flatnonzero(plain & ~np.asarray(moved))
                 kept = others[distinct_rows(rows.expanded[others])]
                 rows = rows[np.union1d(kept, np.flatnonzero(~plain))]
             gathered[side] = rows
         matrices = (MatrixSums(side, rows) for side, rows in gathered.items() if side and len(rows))
-        return cls(objective, gathered[0], tuple(matrices), lower, upper)
+        return cls(objective, gathered[0], tuple(matrices), lower, upper, nominal=nominal)
 
     @property
     def size(self) -> int:
@@ -108,6 +113,14 @@ class StructuredProblem(Form):
             full[self.auxiliary] = 0
             full[self.auxiliary] = self.equalities.values(full)[: len(self.auxiliary)]
         return full
+
+    def tidied(self, point: Floats) -> Floats:
+        """The point within the `nominal` limits, if it is feasible there, and else as it is."""
+        if self.nominal is None:
+            return point
+        moved, own = point.copy(), slice(len(self.nominal[0]))
+        moved[own] = np.clip(point[own], *self.nominal)
+        return moved if (moved != point).any() and self.feasible(moved) else point
 
     def value(self, point: Floats) -> float:
         return float(self.objective.values(point)[0])
