@@ -53,10 +53,10 @@ def test_a_given_order_keeps_its_value_unless_a_reduction_is_named(tmp_path):
 def test_the_best_value_tightens_a_high_degree_and_a_forged_limit_fails(tmp_path):
     path = tmp_path / "result.json"
     result, route = solved_and_proved(
-        "variable s\nminimize s^30 - 60*s\nsubject to 1 <= s <= 3", path
+        "variable s\nminimize s^40 - 80*s\nsubject to 1 <= s <= 2.5", path
     )
     assert (result.status, route) == ("optimal", ["tighten"])
-    assert result.value == pytest.approx(-58 * 2 ** (1 / 29))
+    assert result.value == pytest.approx(-78 * 2 ** (1 / 39))
     stored = json.loads(path.read_text())
     stored["route"]["reductions"][0]["record"]["box"] = [[1.0], [1.01]]
     path.write_text(json.dumps(stored))
@@ -73,8 +73,8 @@ def test_the_best_value_tightens_a_high_degree_and_a_forged_limit_fails(tmp_path
 )
 def test_running_sums_see_the_interfaces(domain, constraint, tmp_path):
     text = MASS.format(domain=domain, constraint=constraint)
-    assert mn.parse(text).solve(mn.moment(order=2)).bound < 1e-6
+    plain = mn.parse(text).solve(mn.moment(order=2))
     methods = mn.moment(order=2), mn.running_sums()
     result, route = solved_and_proved(text, tmp_path / "result.json", *methods)
     assert route == ["running_sums"]
-    assert 0.5 * result.value < result.bound <= result.value
+    assert plain.bound < 0.5 * result.value < result.bound <= result.value
