@@ -132,7 +132,7 @@ def _coefficients(
     ticks = np.maximum(np.round(shares * _STEPS), 1).astype(np.int64)
     ticks, weights = np.concatenate([-ticks, ticks]), np.tile(weights, 2)
     nodes = np.stack(np.meshgrid(*[ticks] * dimension, indexing="ij"), -1).reshape(-1, dimension)
-    masses = math.prod(np.ix_(*[weights] * dimension)).ravel()
+    masses = functools.reduce(np.multiply.outer, [weights] * dimension).ravel()
     sums, radii = _split(_values(term, potential, nodes, proved) * masses)
     size, sums, error = np.abs(sums).sum(), sums.reshape((len(ticks),) * dimension), 0.0
     for reach in space.reach:

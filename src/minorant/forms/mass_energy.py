@@ -130,5 +130,5 @@ class DenseEnergy(MassEnergy):
 
     @functools.cached_property
     def eigenvalues(self) -> Floats:
-        triangle = np.linalg.qr(self.factor, mode="r")
+        triangle = np.asarray(np.linalg.qr(self.factor, mode="r"))
         return np.linalg.eigvalsh(triangle @ self.core @ triangle.T)

@@ -18,7 +18,6 @@ For one density on a torus, Z may also be negative, at the cost that `mode_limit
 
 import functools
 import math
-from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -128,7 +127,7 @@ class Coupling:
 
     def _spent(self, shares: Floats) -> dict[tuple[int, int], Interval]:
         """Any weights, scaled so that exactly all the entropy is spent."""
-        spent = {}
+        spent: dict[tuple[int, int], Interval] = {}
         for a, (theta, row) in enumerate(zip(self.problem.entropy, shares, strict=True)):
             unit = Walk({})(theta).value / exactly(row).total(len(row))[0]
             spent |= {(a, b): unit * weight for b, weight in enumerate(row) if weight}
@@ -204,7 +203,7 @@ class PairProgram:
         """Whether it is the linear program of one distribution with no cap."""
         return len(self.costs) == 1 and self.caps[0] == math.inf and not self.coupling.entropy[0]
 
-    def free_energies(self, fields: Sequence[Floats], shares: Floats) -> Floats:
+    def free_energies(self, fields: Floats, shares: Floats) -> Floats:
         parts = zip(
             fields,
             self.volumes,
@@ -217,7 +216,7 @@ class PairProgram:
             [free_energy.least(g[on], v[on], theta, cap) for g, v, on, theta, cap in parts]
         )
 
-    def levels(self, fields: Sequence[Floats], shares: Floats) -> Floats:
+    def levels(self, fields: Floats, shares: Floats) -> Floats:
         """The multiplier of each distribution's total mass."""
         parts = zip(
             fields,

@@ -1,5 +1,7 @@
 """Trigonometric sums at all points of a periodic grid, with a bound on their rounding error."""
 
+from typing import Any
+
 import numpy as np
 from flint import acb, ctx
 from scipy import fft
@@ -23,7 +25,7 @@ def fourier_sum(coefficients: Floats, proved: bool = False) -> tuple[Floats, flo
 
 def _in_ball_arithmetic(coefficients: Floats) -> tuple[Floats, float]:
     with ctx.workprec(96), np.errstate(all="ignore"):
-        sums = np.frompyfunc(acb, 1, 1)(coefficients)
+        sums: Any = np.frompyfunc(acb, 1, 1)(coefficients)
         for axis in range(sums.ndim):
             sums = np.apply_along_axis(lambda row: np.array(acb.dft(list(row)), object), axis, sums)
         parts = [number.real for number in sums.flat]

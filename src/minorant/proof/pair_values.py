@@ -181,7 +181,7 @@ def _of_atoms(form: SphereForm, atoms: Floats, proved: bool) -> Interval:
         points, longest = zip(*(_on_sphere(problem, own[:, 1:]) for own in present), strict=True)
         for (a, b), profile in form.profiles.items():
             chords = _lengths(points[a][:, None] - points[b])[..., 0].clipped(0, longest[0].high)
-            chords = ZERO.where(np.eye(*chords.low.shape, dtype=bool) & (a == b), chords)
+            chords = ZERO.where(np.eye(len(masses[a]), len(masses[b])) * (a == b) > 0, chords)
             total += _sum(masses[a][:, None] * masses[b] * _enclosed(profile, {CHORD: chords}))
         for a, potential in enumerate(problem.external):
             known = {x: points[a][:, x.axis] for x in problem.domain.coordinates}
@@ -211,7 +211,7 @@ def _of_bands(form: SphereForm, stored: Floats, proved: bool) -> Interval:
     for (a, b), moments in exact.moments.items():
         count, coefficients = len(moments.low) - 1, series[a] * series[b] * weights
         values, error = legendre_sum(coefficients.middle, 2 * count, proved)
-        error = _sum(abs(coefficients - coefficients.middle)) + error
+        slack = _sum(abs(coefficients - coefficients.middle)) + error
         sizes = hat_moments(abs(of_angle(problem, a, b)), bands, proved)
         nearest = (
             PI
@@ -221,7 +221,7 @@ def _of_bands(form: SphereForm, stored: Floats, proved: bool) -> Interval:
         greatest = _sum(sizes / intervals.sqrt((degree * nearest).clipped(1)))
         total += (
             _sum(moments * values[: count + 1])
-            + error * _sum(sizes)
+            + slack * _sum(sizes)
             + greatest * rests[a] * rests[b]
         )
     return total

@@ -91,7 +91,7 @@ class _Splitting:
         self.costs = program.costs - program.means[:, None]
         self.volumes = np.where(program.allowed, program.volumes, 1.0)
         self.size = float(program.sizes.sum())
-        self.shares, self.reference = coupling.first_shares, start and start.value
+        self.shares, self.reference = coupling.first_shares, start.value if start else None
         self.distributions, self.dual, self.upper = self._convex_part()
         self.lower, self.best = -math.inf, (self.dual, self.shares)
         self._offer(self.dual)

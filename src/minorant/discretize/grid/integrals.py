@@ -8,6 +8,7 @@ parts its width falls as the cube of the side. The boxes that contribute most ar
 
 import functools
 import math
+from typing import Any
 
 import numpy as np
 
@@ -86,7 +87,7 @@ def _on_boxes(potential: Potential, shape: tuple[int, ...], boxes: Boxes) -> tup
     hats = np.stack([1 - rising, rising], axis=2)
     linear = hats @ np.array([[2, 1], [1, 2]]) / 6
 
-    def tensor(factors: Floats) -> Floats:
+    def tensor(factors: Floats) -> Any:
         return math.prod(
             factors[:, axis][:, ends.astype(int)] for axis, ends in enumerate(boxes.ends.T)
         )

@@ -219,10 +219,12 @@ def _box(problem: PairProblem, width: Any, centre: Any) -> tuple[tuple[sympy.Exp
     return tuple(low for low, _ in ends), tuple(high - low for low, high in ends)
 
 
-def _centres(centre: float | tuple[float, ...], dimension: int) -> list[sympy.Rational]:
+def _centres(centre: Any, dimension: int) -> list[sympy.Rational]:
     each = (
-        per_axis(centre, dimension, "centre") if isinstance(centre, tuple) else [centre] * dimension
-    )  # type: ignore[arg-type]
+        per_axis(centre, dimension, "centre")
+        if isinstance(centre, tuple)
+        else (centre,) * dimension
+    )
     return [sympy.Rational(str(number)) for number in each]
 
 

@@ -8,6 +8,7 @@ trusted: the bound in free space holds for all measures, whatever the window.
 import itertools
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import sympy
@@ -118,7 +119,7 @@ def _first_size(problem: PairProblem, centre: Floats) -> float:
 def _natural_length(problem: PairProblem, centre: Floats) -> float:
     """Where the potentials change fastest against the logarithm of distance; 1 for pure powers."""
     points = _SIZES[:, None] * np.eye(len(centre))[0]
-    total = sum(_at(problem, w, points) for w in problem.pairs.values())
+    total: Any = sum(_at(problem, w, points) for w in problem.pairs.values())
     total = total + sum(_at(problem, v, centre + points) for v in problem.external)
     slopes = np.nan_to_num(np.abs(np.diff(total)), posinf=0)
     best = int(np.argmax(slopes))
@@ -150,7 +151,7 @@ def _support(
     entropy = np.array(problem.entropy, dtype=float)
     energy = Convolution(
         kernels=kernels,
-        sites=np.ravel_multi_index(tuple(sites.T), shape),
+        sites=np.asarray(np.ravel_multi_index(tuple(sites.T), shape)),
         external=external - external.min(axis=1, keepdims=True),
         entropy=entropy,
         caps=np.array([np.inf if cap is None else float(cap) for cap in problem.caps]),

@@ -64,14 +64,14 @@ class BasinHopping(Recovery):
         form, settings = solved.form, solved.settings
         assert isinstance(form, ParticleForm)
         search = _Search(solved, form)
-        best, least, current, value, idle = search.start(0), math.inf, None, math.inf, _PATIENCE
-        starts = 0
+        best = current = search.start(0)
+        least, value, idle, starts = math.inf, math.inf, _PATIENCE, 0
         for hop in range(self.hops or search.affordable):
-            if fresh := idle >= search.patience(starts) or current is None:
-                starts += 1
+            fresh = idle >= search.patience(starts)
+            starts += fresh
             trial, energy = search.quenched(
                 search.start(starts) if fresh else search.moved(current)
-            )  # type: ignore[arg-type]
+            )
             idle += 1
             if fresh or energy < value - 1e-9 * abs(value):
                 current, value, idle = trial, energy, 0
@@ -190,8 +190,11 @@ class _Search:
             for each in form.pair.images.values():
                 images = np.pad(each.steps(dimension) * form.periods, ((0, 0), (0, 3 - dimension)))
             reach = float(np.linalg.norm(np.abs(images).max(axis=0)[:dimension] + form.periods / 2))
-        tables = (Table.of(lambda r, f=f: evaluate(f, {CHORD: r}), reach) for f in (pair, external))  # type: ignore[misc]
-        return Cluster(*tables, form.radius or 0.0, periods, images)  # type: ignore[call-arg]
+
+        def table(profile: sympy.Expr) -> Table:
+            return Table.of(lambda r: evaluate(profile, {CHORD: r}), reach)
+
+        return Cluster(table(pair), table(external), form.radius or 0.0, periods, images)
 
     def quenched(self, positions: Floats) -> tuple[Floats, float]:
         """A local minimum, and its energy up to a constant."""

@@ -73,7 +73,7 @@ def _modelled(program: PairProgram) -> Modelled:
         if coupling.entropy[0]:  # tangents stand in for the convex function h
             squares, values, slopes = (column[::4] for column in limits.table)
             entropies[0, 1] = values - slopes * squares + slopes * square <= disorder[0]
-    for a in np.flatnonzero(coupling.entropy):
+    for a in np.flatnonzero(coupling.entropy).tolist():
         objective += coupling.entropy[a] / unit * disorder[a]
     return Modelled(
         objective, unit, masses, _cones(real, imaginary, side), entropies, others, ceilings
@@ -106,7 +106,7 @@ def _dual_matrices(cones: list[Any], side: int) -> Floats:
         mean, rest = np.ravel(cones[0].dual_value[0]), np.reshape(cones[0].dual_value[1], (3, -1))
         cross = rest[1] + 1j * rest[2]
         return np.array([[mean + rest[0], cross], [cross.conj(), mean - rest[0]]])
-    duals = np.moveaxis([cone.dual_value for cone in cones[:-1]], 0, -1)
+    duals = np.stack([cone.dual_value for cone in cones[:-1]], axis=-1)
     top, bottom = duals[:side], duals[side:]
     return top[:, :side] + bottom[:, side:] + 1j * (bottom[:, :side] - top[:, side:])
 

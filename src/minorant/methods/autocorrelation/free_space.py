@@ -64,10 +64,10 @@ class Outside:
             shape = len(inner), len(patches)
             values.append(Walk(known)(expression).value.or_whole().spread(shape).low)
             volumes.append(
-                math.prod(exactly(each.high) - each.low for each in sides).spread(shape).high
+                _product([exactly(each.high) - each.low for each in sides]).spread(shape).high
             )
         radii = {x: _RADII[-1] * half for x, half in zip(torus.coordinates, halves, strict=True)}
-        last = math.prod(2 * radius for radius in radii.values()) * dimension
+        last = _product([2 * radius for radius in radii.values()]) * dimension
         far = decay.power_law(expression, radii)
         return cls(
             np.minimum(np.ravel(values), 1e200), np.ravel(volumes), far, float(last.high), dimension
@@ -94,6 +94,10 @@ class Outside:
             return -math.inf
         field, volume = np.array([self.far_floor]), np.array([self.far_volume])
         return float(free_energy.deficit(field, volume, theta, math.inf, level).low)
+
+
+def _product(factors: list[Interval]) -> Interval:
+    return functools.reduce(Interval.__mul__, factors)
 
 
 def tapers(shape: tuple[int, ...]) -> tuple[Floats, Floats]:

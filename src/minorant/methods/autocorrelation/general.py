@@ -33,7 +33,7 @@ from minorant.solvers.masses import descend
 if TYPE_CHECKING:
     from cvxpy import Problem
 
-_CONTINUUM_TOLERANCE = 1e-6
+_CONTINUUM_TOLERANCE = {1: 1e-6, 2: 2e-5, 3: 3e-4}  # far below the loss on a grid of that dimension
 _NO_BOUND = (
     "No bound is known for particles in free space or in an external potential: the two-point "
     "bound needs a sphere or a torus, and pair terms alone."
@@ -108,7 +108,11 @@ class HarmonicRelaxed(Relaxed):
     ) -> Solution:
         solver = settings.solver
         if solver == BUILTIN and not isinstance(program.coupling.basis, Legendre):
-            tolerance = 1e-7 if program is self._grid else _CONTINUUM_TOLERANCE
+            tolerance = (
+                1e-7
+                if program is self._grid
+                else _CONTINUUM_TOLERANCE[len(program.coupling.basis.shape)]
+            )
             return harmonic.solve(program, settings, tolerance, start)
         from minorant.methods.autocorrelation import external
 
@@ -116,7 +120,7 @@ class HarmonicRelaxed(Relaxed):
         return external.solve(program, "clarabel" if solver == BUILTIN else solver, settings)
 
     def solve(self, settings: Settings) -> MixtureOutcome:
-        first = self._grid and self._solve(self._grid, settings.share(0.4))
+        first = self._solve(self._grid, settings.share(0.4)) if self._grid else None
         tapered, continuous, later = False, self.continuous, settings.share(0.5)
         if self.continuous.free:
             _, second, tapered, continuous = self._in_free_space(later)
@@ -128,7 +132,7 @@ class HarmonicRelaxed(Relaxed):
             distributions = dict(zip(entries, main.distributions.reshape(-1, *shape), strict=True))
         return MixtureOutcome(
             certificate=MatrixCertificate.made(
-                first and first.dual, second.dual, tapered, continuous
+                first.dual if first else None, second.dual, tapered, continuous
             ),
             distributions=distributions,
             iterations=main.iterations,

@@ -127,8 +127,8 @@ class MatrixCertificate(TypedCertificate):
         return Bound(value, "proved" if proved else "checked", continuum, found.reason or "")
 
     def prove(self, subject: Subject) -> Bound:
-        discretized = subject.discretized
+        discretized, form = subject.discretized, subject.form
         own = type(discretized) in (MixtureProblem, SphereProblem, ParticleProblem)
-        if not own or subject.form is not discretized.source or subject.form.coupling is None:
+        if not own or form.coupling is None or form is not discretized.source:
             raise Unprovable(f"{discretized.method.name} has no assembly of this pair energy")
-        return self.bound(subject.form, continuous_of(subject.form), proved=True)
+        return self.bound(form, continuous_of(form), proved=True)

@@ -66,7 +66,9 @@ class Relocation(Recovery):
                 break
             progress.report(f"searching from fresh starts, round {attempt + 1}")
             search.from_autocorrelation()
-            if not search.within(1e-5):
+            # A few particles do not beat a wide density that is this close to the bound.
+            wide = search.atomic and np.count_nonzero(search.best) > 4 * _PARTICLES[-1]
+            if not search.within(1e-3 if wide else 1e-5):
                 search.from_particles() if search.atomic else search.from_clusters()
             if search.settled():
                 break
