@@ -9,6 +9,7 @@ from minorant.core.errors import NotApplicable
 from minorant.discretize.variables import Exact
 from minorant.forms.polynomial import PolynomialForm
 from minorant.forms.structured import StructuredProblem
+from minorant.numerics.local.descent import descend
 
 
 def structured(*lines):
@@ -84,3 +85,16 @@ def test_a_point_on_the_outward_box_is_tidied_to_the_declared_limits():
     form = structured("variable a, b", "minimize a - b", "subject to a >= 0.8, b <= 0.3")
     corner = np.array([form.lower[0], form.upper[1]])
     assert corner[0] < 0.8 and form.tidied(corner).tolist() == [0.8, 0.3]
+
+
+@pytest.mark.parametrize("period", [1, 1e-9])
+def test_descent_on_a_quotient_keeps_its_functionals(period):
+    text = f"""
+        domain x in torus({period})
+        field u
+        minimize integral(u'^2)/integral(u^2)
+        subject to integral(u) == 0
+    """
+    form = mn.fourier(modes=3).discretize(mn.parse(text)).form(StructuredProblem)
+    point = form.completed(descend(form.eliminated, np.array([0.3, 1, -0.4, 0.8, 0.2])))
+    assert form.feasible(point) and form.value(point) == pytest.approx((2 * np.pi / period) ** 2)

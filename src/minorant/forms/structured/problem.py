@@ -1,8 +1,10 @@
 """The structured problem itself, and its conversion to the polynomial form."""
 
 import dataclasses
+import functools
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -18,8 +20,11 @@ from minorant.forms.polynomial import (
     nearest_limits,
     semidefinite,
 )
+from minorant.forms.structured.elimination import Composed, Eliminated
 from minorant.forms.structured.sums import Sums
 from minorant.numerics.polynomials import Polynomials
+
+_MOST_ELIMINATED = 1500  # unknowns, since the Hessian of a quotient is dense
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,6 +118,27 @@ class StructuredProblem(Form):
             full[self.auxiliary] = 0
             full[self.auxiliary] = self.equalities.values(full)[: len(self.auxiliary)]
         return full
+
+    @functools.cached_property
+    def eliminated(self) -> Eliminated | None:
+        """The problem without its auxiliary unknowns, if descent does better on that."""
+        size, count = self.auxiliary.start, len(self.auxiliary)
+        if not count or self.auxiliary.stop != self.size or size > _MOST_ELIMINATED:
+            return None
+        terms = (own for rows in self.sums() for own in rows.terms if not own.polynomial)
+        limited = np.isfinite([self.lower[size:], self.upper[size:]]).any()
+        if limited or not any((own.unknowns >= size).any() for own in terms):
+            return None
+        composed: Any = functools.partial(Composed, definitions=self.equalities[:count])
+        return Eliminated(
+            composed(self.objective),
+            composed(self.equalities[count:]),
+            tuple(MatrixSums(part.side, composed(part.entries)) for part in self.inequalities),
+            self.lower[:size],
+            self.upper[:size],
+            None if self.kinds is None else self.kinds[:size],
+            lambda point: self.feasible(self.completed(point)),
+        )
 
     def tidied(self, point: Floats) -> Floats:
         """The point within the `nominal` limits, if it is feasible there, and else as it is."""
