@@ -134,6 +134,8 @@ def solve(program: PairProgram, solver: str, settings: Settings) -> Solution:
         shares = shares / shares.sum(axis=1, keepdims=True)
         distributions = np.zeros(program.costs.shape)
         distributions[program.allowed] = np.concatenate([own.value for own in model.masses]).clip(0)
+    if program.dual_value(matrices, shares) < program.dual_value(0 * matrices, shares):
+        matrices[:] = 0  # a solver that was stopped early may do worse than no kernel
     return Solution(
         coupling.dual(matrices, shares), distributions, report.iterations or 0, report.stop.trouble
     )
