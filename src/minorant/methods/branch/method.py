@@ -78,7 +78,7 @@ class Branch(Relaxation):
     nodes: int | None = option(None, whole(1, 10**7))
 
     @property
-    def automatic(self) -> bool:
+    def _chooses_inner(self) -> bool:
         return not isinstance(self.inner, Relaxation)
 
     @property
@@ -94,7 +94,7 @@ class Branch(Relaxation):
     def relax(self, form: PolynomialForm) -> Relaxed:
         if not form.size:
             raise NotApplicable("there is no unknown to branch on", "Use relax moment.")
-        if self.automatic and self.nodes is None and form.size > _MOST_UNKNOWNS:
+        if self._chooses_inner and self.nodes is None and form.size > _MOST_UNKNOWNS:
             raise NotApplicable(f"{form.size:,} unknowns are too many to branch on")
         return BranchRelaxed(self, without_products(form))
 
@@ -148,9 +148,11 @@ class BranchRelaxed(Relaxed):
         self, settings: Settings, starts: tuple[Floats, ...], tolerance: float
     ) -> Outcome:
         method, free = self.method, settings.time_limit is None and self.method.nodes is None
-        nodes = method.nodes or (_NODES if free and not method.automatic else _MOST_NODES)
+        nodes = method.nodes or (_NODES if free and not method._chooses_inner else _MOST_NODES)
         search = Search(method.inner, self.form, settings, tolerance)
-        tree, left = search.run(starts, nodes, _WORK if free and method.automatic else math.inf)
+        tree, left = search.run(
+            starts, nodes, _WORK if free and method._chooses_inner else math.inf
+        )
         return BranchOutcome(
             certificate=tree,
             point=search.best,

@@ -91,7 +91,9 @@ class Search:
         splitter = None
         while waiting and waiting[0][0] < self.level and len(self.nodes) < most_nodes:
             late = self.settings.remaining < _CHECK_SHARE * (time.monotonic() - began)
-            if self.nodes and (late or sum(self._work.values()) > most_work):
+            # Far out, the envelopes of an unlimited box rarely begin to give a bound.
+            hopeless = waiting[0][0] == -math.inf and len(self.nodes) > 10 * self.form.size + 10
+            if self.nodes and (late or hopeless or sum(self._work.values()) > most_work):
                 break
             bound, _, region, parent, side = heapq.heappop(waiting)
             if (box := self.system.propagated(region, self.level)) is None:
@@ -159,6 +161,8 @@ class Search:
     def _inner_is_due(self, visit: _Visit) -> bool:
         if not self._linear:
             return True
+        if np.isinf(visit.node.step.box).any():  # its certificate could seldom be checked
+            return False
         share = 0.05 + 20 * self._inner_gain**4
         return (
             not self._shrank(visit)

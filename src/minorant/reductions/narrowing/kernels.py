@@ -170,7 +170,8 @@ def propagate(
         moved = False
         for k in range(1, first):
             width = old_high[k] - old_low[k]
-            least = progress * width if width < np.inf else 0.0
+            # On an unlimited range only a new limit counts, or an end could run away for ever.
+            least = progress * min(width, _HUGE)
             moved = moved or low[k] - old_low[k] > least or old_high[k] - high[k] > least
         if not moved:
             break

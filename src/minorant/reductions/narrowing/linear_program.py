@@ -93,7 +93,7 @@ class LinearProgram:
         if status != self._status.kOptimal:
             return None
         solution = highs.getSolution()
-        columns = self._centre + self._scale * np.array(solution.col_value)
+        columns = self._centre + self._scale * np.array(solution.col_value)[: len(cost)]
         return Solution(self._multipliers(np.array(solution.row_dual), weight), columns)
 
     def _multipliers(self, duals: Floats, weight: float) -> Multipliers:
@@ -105,12 +105,25 @@ class LinearProgram:
     def least_objective(self) -> Solution | None:
         """None if the program is unbounded, or the solver fails."""
         found = self._solve(self._objective, 1.0, _DUAL)
-        if found is None or found.columns is None or not self._open.any():
+        if found is None or not self._open.any():
             return found
+        radii = self._envelopes.combined(found.multipliers)[2]
         if self._envelopes.bound(found.multipliers) > -math.inf:
             return found
         # Rounding leaves a slope towards a missing limit. Tilting the cost reverses it.
-        return self._solve(self._objective - _TILT * self._open, 1.0, _DUAL) or found
+        tilt = -_TILT * self._open * (radii > 0)
+        if found.columns is not None:
+            return self._solve(self._objective + tilt, 1.0, _DUAL) or found
+        return self._least_violation(found.multipliers[0], tilt) or found
+
+    def _least_violation(self, rows: Integers, tilt: Floats) -> Solution | None:
+        """A ray from the duals of a tilted program, in which these rows may fail at a cost."""
+        for row in rows.astype(np.int32):
+            for sign in (1.0, -1.0):
+                self._highs.addCol(1.0, 0.0, np.inf, 1, np.array([row]), np.array([sign]))
+        found = self._solve(tilt, 0.0, _DUAL)
+        self._usable = False  # it is another program now
+        return found and Solution(found.multipliers, None)
 
     def extremes(
         self, unknowns: Integers, seen: Floats | None, settings: Settings
