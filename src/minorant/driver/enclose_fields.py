@@ -120,21 +120,28 @@ class FieldEnclosure:
             stop = self._no_bound.cause
         return self._result(first, goal, stop)
 
-    def _declared(self, low: float | None, high: float | None) -> Any:
-        ends = (e if e is None or e == math.inf else self.problem.sign * e for e in (low, high))
-        return tuple(None if e in (None, math.inf) else e + 0.0 for e in ends)[:: self.problem.sign]
+    def _declared(self, high: float) -> tuple[float | None, float | None]:
+        """The best bound and this value, as ends on the declared objective."""
+        low, sign = self.lower.end if self.lower else -math.inf, self.problem.sign
+        ends = [sign * end + 0.0 if math.isfinite(end) else None for end in (low, high)][::sign]
+        return ends[0], ends[1]
+
+    def _both(self, high: float) -> Ends:
+        first, second = self._declared(high)
+        return None if first is None or second is None else (first, second)
+
+    @property
+    def _reached(self) -> float:
+        return self.upper.end if self.upper else math.inf
 
     @property
     def ends(self) -> Ends:
-        ends = self._declared(self.lower and self.lower.end, self.upper and self.upper.end)
-        return None if None in ends else ends
+        return self._both(self._reached)
 
     @property
     def _likely_ends(self) -> Ends:
         """The ends, or what they would be if the candidate were admissible."""
-        if self.ends or self.lower is None or self.upper is None:
-            return self.ends
-        return tuple(self._declared(self.lower.end, self.upper.value))
+        return self.ends or self._both(self.upper.value if self.upper else math.inf)
 
     def _refine(self, goal: Goal, first: Result) -> str:
         """Returns why it ended, if the enclosure is still too wide."""
@@ -147,7 +154,7 @@ class FieldEnclosure:
             latest = self._relaxed(discretized, width)
             if not goal.met(self.ends) and self.settings.remaining:
                 self._descend(latest)
-            ends = self._declared(self.lower and self.lower.end, self.upper and self.upper.end)
+            ends = self._declared(self._reached)
             cells = len(discretized.method.mesh.cells)
             self._rounds.append(EnclosureRound(cells, *ends, time.monotonic() - started))
             if goal.met(self._likely_ends) or latest.status == "infeasible":

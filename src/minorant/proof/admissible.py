@@ -179,7 +179,8 @@ class _Fields:
             columns = [local[0], local[0] + third * local[1], local[2] - third * local[3], local[2]]
         else:
             at = {
-                tuple(np.flatnonzero(n > 0)): own for n, own in zip(self._nodes, local, strict=True)
+                tuple(np.flatnonzero(n > 0).tolist()): own
+                for n, own in zip(self._nodes, local, strict=True)
             }
             columns = [
                 at[c[:1]] if c[0] == c[-1] else 2 * at[c] - (at[c[:1]] + at[c[1:]]) / 2
@@ -227,6 +228,7 @@ class _Fields:
     def _require_defined(self, expression: sympy.Basic, simplices: Simplices) -> None:
         """A range covers only the points at which a function is defined, so that is shown apart."""
         nonnegative = {p: p.base for p in expression.atoms(sympy.Pow) if not p.exp.is_integer}
+        nonnegative |= {f: f.args[0] for f in expression.atoms(sympy.log)}
         nonnegative |= {f: 1 - f.args[0] ** 2 for f in expression.atoms(sympy.asin, sympy.acos)}
         for node, own in nonnegative.items():
             if not own.has(Jet) or own.is_nonnegative:

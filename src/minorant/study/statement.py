@@ -78,7 +78,7 @@ def _unknowns(problem: Declaration, corrected: bool) -> str:
         fields = f"functions {{}} in the Sobolev space {space} on {domain}"
     else:
         fields = f"measurable functions {{}} on {domain}"
-    kinds = {
+    kinds: dict[type, str] = {
         Field: fields,
         Particles: f"configurations {{}} in {domain}",
         Measure: f"probability measures {{}} on {domain}",

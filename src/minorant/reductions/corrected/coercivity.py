@@ -20,7 +20,7 @@ def coercivity(energy: Energy, entry: Callable[[Factor, Factor], Interval]) -> l
     `entry` gives the range of an entry of A, on one simplex or on each of many.
     """
     factors = [factor for field in energy.fields for factor in energy.top_factors(field)]
-    matrix = {pair: entry(*pair) for pair in itertools.product(factors, repeat=2)}
+    matrix = {(j, k): entry(j, k) for j in factors for k in factors}
     for factor in factors:
         if not np.all((own := matrix[factor, factor]).low > 0):
             refusal = TooCoarse if np.all(own.high > 0) else NotApplicable
@@ -45,7 +45,7 @@ def coercivity(energy: Energy, entry: Callable[[Factor, Factor], Interval]) -> l
 
 def _definite(matrix: dict[tuple[Factor, Factor], Interval], factors: list[Factor]) -> Floats:
     """Gaussian elimination in intervals: with positive pivots, every matrix in them is definite."""
-    matrix, definite = dict(matrix), np.bool_(True)
+    matrix, definite = dict(matrix), np.array(True)
     for place, pivot in enumerate(factors):
         definite = definite & (matrix[pivot, pivot].low > 0)
         inverse = exactly(1) / matrix[pivot, pivot]

@@ -164,7 +164,7 @@ class Energy:
             expansion = expand(objective, functionals)
         except NotApplicable:
             expansion = {(0, 0): objective}
-        rest, found = expansion.pop((), sympy.S.Zero), []
+        rest, found = expansion.pop((), sympy.S.Zero), list[Region]()
         if any(len(monomial) > 1 or not weight.is_number for monomial, weight in expansion.items()):
             raise NotApplicable("the objective is not a sum of integrals and values at points")
         # One integrand holds all integrals over the domain, so that they share its coercivity.

@@ -12,6 +12,7 @@ import math
 from collections import Counter, defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from flint import arb, arb_poly, fmpq_poly
@@ -105,7 +106,8 @@ class _Split:
 
     def _without_top(self, inside: dict[Monomial, Interval]) -> dict[Monomial, Interval]:
         """Terms c z p give up half of the stiffness: c z p >= -e p^2 - c^2 z^2 / (4 e)."""
-        found, order = defaultdict(lambda: exactly(0)), self.energy.order
+        found: dict[Monomial, Interval] = defaultdict(lambda: exactly(0))
+        order = self.energy.order
         tops = {m: [factor for factor in m if factor.order == order] for m in inside}
         mixed = Counter(own[0].field for own in tops.values() if len(own) == 1)
         for monomial, weight in sorted(inside.items(), key=lambda pair: pair[0]):
@@ -225,8 +227,8 @@ class _Field:
         """The least that the polynomials in this field add, within the limits."""
         (factor,) = self.factors
         points = (own for other, own in self.split.at_points if other == factor)
-        total = self.length * _least(self.split.inside[factor], limits[factor])
-        return total + sum(_least(own, limits[factor]) for own in points)
+        total = self.length * _least_up_to(self.split.inside[factor], limits[factor])
+        return sum((_least_up_to(own, limits[factor]) for own in points), start=total)
 
     def highest_climb(self, limits: dict[Factor, float], spare: arb) -> float:
         """With g the polynomial less its least value, a u'^2 + g(|u|) >= 2 sqrt(a g(|u|)) |u'|.
@@ -237,7 +239,7 @@ class _Field:
         powers, cuts = self.split.inside[factor], np.linspace(0, limits[factor], _STEPS + 1)
         steps, most = Interval(cuts[:-1], cuts[1:]), float(interval(spare).high)
         terms = (interval(own).low * whole_power(steps, k) for k, own in powers.items())
-        excess = sum(terms, start=0 * steps) - interval(_least(powers, limits[factor]))
+        excess = sum(terms, start=0 * steps) - interval(_least_up_to(powers, limits[factor]))
         # Somewhere g is at most its mean, and an anchor is a value that u takes.
         cheap = np.flatnonzero((excess * interval(self.length)).low <= most)
         start = cuts[cheap[-1] + 1] if len(cheap) else 0.0
@@ -263,6 +265,13 @@ class _Field:
         return 12 / (piece * piece * weight) + 4 * piece * piece / (arb.pi() ** 2 * stiffness)
 
 
+def _least_up_to(powers: Powers, limit: float) -> arb:
+    """Up to a finite limit, there is always a least value."""
+    least = _least(powers, limit)
+    assert least is not None
+    return least
+
+
 def _least(powers: Powers, reach: float) -> arb | None:
     """At most the least value for t from 0 to `reach`, or None if there is none."""
     lows = [float(interval(powers.get(k, arb(0))).low) for k in range(max(powers, default=0) + 1)]
@@ -272,6 +281,7 @@ def _least(powers: Powers, reach: float) -> arb | None:
     if math.isinf(reach) and exact[exact.degree()] < 0:
         return None
     points = [arb(0), *([arb(reach)] if math.isfinite(reach) else [])]
-    roots = (root for root, _ in exact.derivative().complex_roots() if root.imag.contains(0))
+    found: Any = exact.derivative().complex_roots()
+    roots = (root for root, _ in found if root.imag.contains(0))
     points += [root.real for root in roots if not (root.real < 0 or root.real > reach)]
     return arb(min(float(interval(arb_poly(lows)(point)).low) for point in points))

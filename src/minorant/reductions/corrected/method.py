@@ -14,7 +14,7 @@ import numpy as np
 from flint import arb
 
 from minorant.core import memory
-from minorant.core.arrays import Floats, Integers, unique_rows
+from minorant.core.arrays import EPSILON, Floats, Integers, unique_rows
 from minorant.core.errors import NotApplicable
 from minorant.core.solution import FieldSolution, Solution
 from minorant.discretize.base import Discretization, Discretized
@@ -183,8 +183,8 @@ class _Assembly:
         for limit in (limit for limit in energy.limits if not limit.end.is_number):
             factor, ends = energy.factor(limit.jet), low if limit.sign > 0 else high
             for facets, means in self._means_on_facets(limit.sign * limit.end):
-                dofs = factor.field, space.dofs_on(facets, factor)
-                ends[dofs] = limit.sign * np.maximum(limit.sign * ends[dofs], means.low)
+                where = factor.field, space.dofs_on(facets, factor)
+                ends[where] = limit.sign * np.maximum(limit.sign * ends[where], means.low)
         free = np.ones(self.fixed.shape, dtype=bool)
         limited = Interval(low.copy(), high.copy())
         for trace in energy.traces:  # where two conditions name a facet, the later one holds
@@ -325,16 +325,15 @@ def _classes(part: Part, claims: Floats) -> tuple[Integers, Integers]:
 
 
 def _rounded(exact: Exact, size: int) -> Polynomials:
-    """With the nearest doubles, and the radii that are wider than their rounding."""
+    """With the nearest doubles, and with radii if any ball is wider than their rounding."""
     found = exact.approximate(size)
     numbers = balls.balls(exact.coefficients)
     radii = balls.each(arb.rad, numbers).astype(float)
     if not np.isfinite(radii).all():
         raise NotApplicable("a coefficient of the corrected problem is not finite")
-    wide = radii > 1e-17 * np.abs(numbers.astype(float))
-    if not wide.any():
+    sizes = np.abs(numbers.astype(float))
+    if (radii <= 1e-17 * sizes).all():
         return found
-    radii = Polynomials.from_terms(
-        size, exact.count, exact.rows[wide], exact.monomials[wide], 2 * radii[wide]
-    )
-    return dataclasses.replace(found, radii=radii)
+    radii = 2 * radii + EPSILON * sizes
+    wide = Polynomials.from_terms(size, exact.count, exact.rows, exact.monomials, radii)
+    return dataclasses.replace(found, radii=wide)

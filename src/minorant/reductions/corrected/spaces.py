@@ -146,7 +146,7 @@ class _Reference:
     def _factor(self, factor: Factor) -> Any:
         if factor.field < 0:
             return self._context.gen(factor.orders[0])
-        found = self._fields[factor.field]
+        found: Any = self._fields[factor.field]
         for corner in np.repeat(range(1, self.corners), factor.orders).tolist():
             found = found.derivative(corner) - found.derivative(0)
         return found
