@@ -30,7 +30,8 @@ def test_the_form_on_modes_is_the_kernels_transform(potential, transform):
     ("domain", "potential", "expected", "error"),
     [
         ("x in interval(0, 1)", "abs(x)", 1 / 6, 1e-12),
-        ("x in interval(0, 1)", "-log(abs(x))", 3 / 4, 1e-3),
+        ("x in interval(0, 1)", "-log(abs(x))", 3 / 4, 1e-5),
+        ("x in interval(0, 1)", "abs(x)^(-9/10)", 100 / 11, 1e-3),
         ("x in torus(2)", "abs(x) + x", 1, 1e-12),
         ("(x, y) in rectangle(0, 1, 0, 2)", "x^2 + y^2", 5 / 3, 1e-11),
     ],
@@ -38,6 +39,14 @@ def test_the_form_on_modes_is_the_kernels_transform(potential, transform):
 def test_a_constant_field_on_elements(domain, potential, expected, error):
     text = f"domain {domain}\nfield u\nminimize interaction(u, {potential})"
     assert energy(text, mn.lagrange(cells=4), np.ones) == pytest.approx(expected, abs=error)
+
+
+def test_a_strong_pole_on_modes():
+    text = "domain x in torus(1)\nfield u\nminimize interaction(u, abs(x)^(-9/10))"
+    assert energy(text, mn.fourier(modes=1), np.ones) == pytest.approx(10 * 0.5**0.1, rel=1e-6)
+    plane = "domain (x, y) in torus(1, 1)\nfield u\nminimize interaction(u, (x^2 + y^2)^(-0.9))"
+    with pytest.raises(mn.InputError, match="no quadrature"):
+        energy(plane, mn.fourier(modes=1), np.ones)
 
 
 def test_boundary_values_enter_and_the_bound_is_proved():

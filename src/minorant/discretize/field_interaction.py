@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 import sympy
-from scipy import sparse
+from scipy import sparse, special
 
 from minorant.core import progress
 from minorant.core.arrays import EPSILON, Floats, Integers
@@ -35,7 +35,7 @@ from minorant.numerics.intervals import PI, Interval, exactly
 from minorant.numerics.polynomials import Polynomials
 
 _STEPS = 2**44  # to a period
-_GRADED = {1: (8, 16), 2: (6, 8), 3: (4, 4)}  # Gauss points, and panels that crowd towards zero
+_GRADED = {1: (8, 12), 2: (6, 8), 3: (4, 4)}  # Gauss points, and panels that crowd towards zero
 _MOST_NODES = 1.5e6  # times images, for Fourier modes
 _MOST_PAIRS = 2e7  # of quadrature points, on elements
 
@@ -62,16 +62,26 @@ def _split(numbers: Interval) -> tuple[Floats, Floats]:
 
 def _potential(term: Interaction, torus: Torus, coordinates: Any, images: float) -> Potential:
     expression = term.potential.xreplace(dict(zip(coordinates, torus.coordinates, strict=True)))
-    potential, ones = Potential.of(expression, torus, 1e-15, images), np.ones(torus.dimension, int)
-    law = potential.near_origin(ones, ones * 2**24)
-    if law.power >= torus.dimension:
+    return Potential.of(expression, torus, 1e-15, images)
+
+
+def pole_power(term: Interaction, domain: Any) -> float:
+    """The q with which the potential grows as 1/r^q, or 0. Refuses what the rules would miss."""
+    dimension, ones = domain.dimension, np.ones(domain.dimension, int)
+    unit = Torus((sympy.Integer(1),) * dimension, names=domain.names)
+    potential = _potential(
+        term, domain if isinstance(domain, Torus) else unit, domain.coordinates, 100
+    )
+    power = max(potential.near_origin(ones, ones * 2**24).power, 0)
+    if power >= dimension or power > dimension - 1 > 0:
+        fault = "is not integrable" if power >= dimension else "no quadrature here resolves"
         raise InputError(
             f"the potential {brief(term.potential)} is singular at zero displacement, and grows as "
-            f"1/r^{law.power}, which is not integrable in dimension {torus.dimension}",
+            f"1/r^{power}, which {fault} in dimension {dimension}",
             "Use a weaker pole, or a gradient term in its place.",
             about=term.potential,
         )
-    return potential
+    return float(power)
 
 
 def _values(term: Interaction, potential: Potential, nodes: Integers, proved: bool) -> Interval:
@@ -89,12 +99,23 @@ def _values(term: Interaction, potential: Potential, nodes: Integers, proved: bo
     return found
 
 
-def _composite(edges: Floats, count: int) -> tuple[Floats, Floats]:
-    """Gauss's rule with `count` points on each panel."""
+def _composite(
+    edges: Floats, count: int, power: float = 0.0, step: float = 0.0
+) -> tuple[Floats, Floats]:
+    """Gauss's rule with `count` points on each panel from 0 up, rounded to multiples of `step`.
+
+    On the first panel it is Gauss and Jacobi's, which is exact for polynomials over x^power.
+    """
     points, weights = simplex_rule(1, 2 * count - 1)
-    return (edges[:-1, None] + np.outer(np.diff(edges), points)).ravel(), np.outer(
-        np.diff(edges), weights
-    ).ravel()
+    nodes = (edges[:-1, None] + np.outer(np.diff(edges), points)).ravel()
+    masses = np.outer(np.diff(edges), weights).ravel()
+    if power:
+        roots, shares = special.roots_jacobi(count, 0, -power)
+        nodes[:count] = edges[1] * (roots + 1) / 2
+    nodes = np.maximum(np.round(nodes / step), 1) * step if step else nodes
+    if power:
+        masses[:count] = shares * (edges[1] / 2) ** (1 - power) * nodes[:count] ** power
+    return nodes, masses
 
 
 def on_modes(
@@ -128,8 +149,9 @@ def _coefficients(
     """The mean of W cos(k . angle) for the wave 0 and those after it."""
     dimension, (count, levels) = space.torus.dimension, _GRADED[space.torus.dimension]
     edges = np.concatenate([[0], 0.25 ** np.arange(levels, 0, -1), np.arange(1, panels + 1)])
-    shares, weights = _composite(edges / panels / 2, count)
-    ticks = np.maximum(np.round(shares * _STEPS), 1).astype(np.int64)
+    power = pole_power(term, space.torus) * (dimension == 1)
+    shares, weights = _composite(edges / panels / 2, count, power, 1 / _STEPS)
+    ticks = (shares * _STEPS).astype(np.int64)
     ticks, weights = np.concatenate([-ticks, ticks]), np.tile(weights, 2)
     nodes = np.stack(np.meshgrid(*[ticks] * dimension, indexing="ij"), -1).reshape(-1, dimension)
     masses = functools.reduce(np.multiply.outer, [weights] * dimension).ravel()
@@ -146,17 +168,21 @@ def _coefficients(
     return exactly(sums.real.ravel()[series.count(space.reach) // 2 :]) + Interval(-radius, radius)
 
 
-def pair_rule(dimension: int, degree: int) -> tuple[Floats, Floats, Floats]:
+def pair_rule(problem: ElementProblem, term: Interaction) -> tuple[Floats, Floats, Floats]:
     """Reference points in two cells, pair by pair, and weights that sum to 1.
 
     On a line the square of both cells is cut along its diagonal. Otherwise the two cells take rules
     of different degree, so that no two points coincide.
     """
+    dimension, degree = problem.space.mesh.dimension, problem.space.degree
+    power = pole_power(term, problem.problem.domain)
     if dimension > 1:
         (first, one), (second, other) = (simplex_rule(dimension, degree + k) for k in (3, 5))
         rows, columns = np.indices((len(one), len(other))).reshape(2, -1)
         return first[rows], second[columns], one[rows] * other[columns]
-    gaps, across = _composite(np.array([0, 1 / 64, 1 / 8, 1]), degree + 3)
+    # A pole lies at the gap 0 within one cell, and at the gap 1 between neighbours.
+    edges = [*0.25 ** np.arange(7, 0, -1), 0.75, 0.95] if power else [1 / 64, 1 / 8]
+    gaps, across = _composite(np.array([0, *edges, 1]), degree + 3 + bool(power), power)
     shares, along = _composite(np.array([0.0, 1.0]), degree + 2)
     lower = np.outer(1 - gaps, shares)
     upper, weights = (lower + gaps[:, None]).ravel(), np.outer(across * (1 - gaps), along).ravel()
@@ -169,7 +195,7 @@ def _on_elements(problem: ElementProblem, term: Interaction) -> tuple[Integers, 
     volumes = mesh.volumes * (
         1 + Interval(-1, 1) * (4 * mesh.dimension * EPSILON * mesh.conditions)
     )
-    for points in pair_rule(mesh.dimension, space.degree)[:2]:
+    for points in pair_rule(problem, term)[:2]:
         table = space.tabulate((0,) * mesh.dimension, points[None])
         table = np.broadcast_to(table, (len(mesh.cells), *table.shape[1:]))
         radii = (
@@ -197,7 +223,7 @@ def on_elements(
     """
     space, domain = problem.space, problem.problem.domain
     assert domain is not None
-    mesh, (first, second, weights) = space.mesh, pair_rule(domain.dimension, space.degree)
+    mesh, (first, second, weights) = space.mesh, pair_rule(problem, term)
     count, extent = (
         len(mesh.cells),
         2 ** math.ceil(math.log2(2.5 * np.ptp(mesh.points, axis=0).max())),

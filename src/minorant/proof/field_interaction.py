@@ -38,7 +38,7 @@ def _basis(problem: ElementProblem, term: Interaction) -> tuple[list[Interval], 
     cells, space, tables = Cells(problem), problem.space, []
     row, dimension = problem.problem.fields.index(term.sources[0]), space.mesh.dimension
     volumes, shapes = bezier.volumes(cells.models), np.arange(len(cells.models))
-    for reference in pair_rule(dimension, space.degree)[:2]:
+    for reference in pair_rule(problem, term)[:2]:
         later = balls.rationals(reference)
         points = np.column_stack([1 - later.sum(axis=1), later])
         table = cells._table(row, (0,) * dimension, shapes, points) * volumes[:, None]
