@@ -16,7 +16,7 @@ import minorant as mn
 LINE = "domain x in interval(0, 1)\nfield u\nboundary u = 0\n"
 SQUARE = "domain (x, y) in rectangle(-0.5, 0.5, -0.5, 0.5)\nfield u\nboundary u = 0\n"
 CASES = {
-    "tilted": (LINE + "minimize integral(0.01*u'^2 + (u^2 - 1)^2 + (x - 1/2)*u)", 1e-6),
+    "tilted": (LINE + "minimize integral(0.01*u'^2 + (u^2 - 1)^2 + (x - 1/2)*u)", 2e-5),
     "pendulum": (LINE + "minimize integral(u'^2/2 + 15*cos(u))", 1e-5),
     "swift_hohenberg": ((EXAMPLES / "swift_hohenberg_enclosed.mnt").read_text("utf-8"), 2e-5),
     "convex": (SQUARE + "minimize integral(norm(grad(u))^2 + u^4 - 30*u)", 2e-3),

@@ -61,6 +61,12 @@ KNOWN = {
         -pi / 4,
         1e-3,
     ),
+    "a load that the first mesh does not resolve": (
+        "domain x in torus(2*pi)\nfield u\nmaximize integral(2*cos(8*x)*u - u'^2 - u^2)\n"
+        "discretize lagrange(cells = 2)",
+        pi / 65,
+        5e-2,
+    ),
     "a kink": (
         "domain x in interval(-1, 1)\nfield u\nminimize integral(u'^2/20 + 5*(1 - u^2)^2/2)\n"
         "boundary u = x",

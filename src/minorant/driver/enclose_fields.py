@@ -36,6 +36,7 @@ from minorant.report.result import Result
 
 _MOST_CELLS = {1: 1 << 14, 2: 1 << 16}
 _LEAST, _MOST = 1.15, 4.0  # factors by which a round refines
+_ATTEMPTS = {1: 4, 2: 3}  # meshes on which the corrected problem may give no bound
 _AIM = 0.8  # the share of the wanted width at which the next mesh is aimed
 _WIDEST = 0.05  # relative: no round is solved less well than a width of this share needs
 _SLACK = 1 / 8  # of a round's width, for its relaxation's gap, and again for its series
@@ -107,6 +108,7 @@ class FieldEnclosure:
         self.lower: _Lower | None = None
         self.upper: FineCandidate | None = None
         self._no_bound: InputError | None = None
+        self._failures = 0
         self._clock, self._rounds = Clock(), list[EnclosureRound]()
 
     def run(self, first: Result) -> Result:
@@ -162,7 +164,7 @@ class FieldEnclosure:
             if stop := goal.stop(self._likely_ends):
                 return stop
             factor, following = self._next(goal, latest, width)
-            if factor == 1 and following >= width:
+            if factor == 1 and following >= 0.9 * width:
                 return f"{latest.methods.relax} leaves a gap on the corrected problem"
             self.resolution, width = self._finer(cells, factor), following
 
@@ -170,7 +172,7 @@ class FieldEnclosure:
         """By what factor to refine, and the width to expect of that."""
         upper = self.upper
         if upper is None or latest.gap is None or not (wanted := goal.width(upper.value)):
-            return 2.0, width
+            return _MOST ** (1 / self.dimension), width
         # The part of the width that is due to the mesh, and not to the relaxation.
         reached = upper.value if upper.objection else upper.end
         due, rate = reached - self.problem.sign * (latest.value or 0.0), 2 * self.order
@@ -224,9 +226,10 @@ class FieldEnclosure:
             failure = discretized.no_limits or InputError(
                 f"the corrected problem has no bound. {why}"
             )
-            if self._no_bound or discretized.no_limits:
+            # On a coarse mesh the errors that are paid for can make it unbounded.
+            self._no_bound, self._failures = failure, self._failures + 1
+            if self.upper is None or self._failures >= _ATTEMPTS[self.dimension]:
                 raise failure
-            self._no_bound = failure
             return result
         end = self.problem.sign * result.continuum_bound
         if self.lower is None or end > self.lower.end:
