@@ -61,6 +61,12 @@ KNOWN = {
         1 / 2 - 1 / 32,
         0.06,
     ),
+    "one atom": (
+        SPHERE + "measure rho\nminimize interaction(rho, r^2) + integral(x*rho)",
+        64,
+        -1,
+        0.01,
+    ),
     "charges": (
         SPHERE + "particles p[1..6]\nminimize interaction(p, 1/r)",
         256,

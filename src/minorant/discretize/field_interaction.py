@@ -10,6 +10,7 @@ On Fourier modes the form is diagonal, with the cosine coefficients of W as its 
 
 import functools
 import math
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -72,7 +73,7 @@ def pole_power(term: Interaction, domain: Any) -> float:
     potential = _potential(
         term, domain if isinstance(domain, Torus) else unit, domain.coordinates, 100
     )
-    power = max(potential.near_origin(ones, ones * 2**24).power, 0)
+    power = max(potential.near_origin(ones, ones * 2**24).power, Fraction(0))
     if power >= dimension or power > dimension - 1 > 0:
         fault = "is not integrable" if power >= dimension else "no quadrature here resolves"
         raise InputError(

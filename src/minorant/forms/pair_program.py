@@ -18,6 +18,7 @@ For one density on a torus, Z may also be negative, at the cost that `mode_limit
 
 import functools
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -203,31 +204,20 @@ class PairProgram:
         """Whether it is the linear program of one distribution with no cap."""
         return len(self.costs) == 1 and self.caps[0] == math.inf and not self.coupling.entropy[0]
 
+    def _problems(
+        self, fields: Floats, shares: Floats
+    ) -> Iterator[tuple[Floats, Floats, float, float]]:
+        """The arguments of `free_energy.least`, for each distribution."""
+        for e, theta in enumerate(self.coupling.temperatures(shares)):
+            yield fields[e, self.allowed[e]], self.volumes[e, self.allowed[e]], theta, self.caps[e]
+
     def free_energies(self, fields: Floats, shares: Floats) -> Floats:
-        parts = zip(
-            fields,
-            self.volumes,
-            self.allowed,
-            self.coupling.temperatures(shares),
-            self.caps,
-            strict=True,
-        )
-        return np.array(
-            [free_energy.least(g[on], v[on], theta, cap) for g, v, on, theta, cap in parts]
-        )
+        return np.array([free_energy.least(*each) for each in self._problems(fields, shares)])
 
     def levels(self, fields: Floats, shares: Floats) -> Floats:
         """The multiplier of each distribution's total mass."""
-        parts = zip(
-            fields,
-            self.volumes,
-            self.allowed,
-            self.coupling.temperatures(shares),
-            self.caps,
-            strict=True,
-        )
         return np.array(
-            [free_energy.minimizer(g[on], v[on], theta, cap)[0] for g, v, on, theta, cap in parts]
+            [free_energy.minimizer(*each)[0] for each in self._problems(fields, shares)]
         )
 
     def dual_value(self, matrices: Floats, shares: Floats) -> float:

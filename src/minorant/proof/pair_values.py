@@ -181,7 +181,7 @@ def _of_atoms(form: SphereForm, atoms: Floats, proved: bool) -> Interval:
         points, longest = zip(*(_on_sphere(problem, own[:, 1:]) for own in present), strict=True)
         for (a, b), profile in form.profiles.items():
             chords = _lengths(points[a][:, None] - points[b])[..., 0].clipped(0, longest[0].high)
-            chords = ZERO.where(np.eye(len(masses[a]), len(masses[b])) * (a == b) > 0, chords)
+            chords = ZERO.where(np.eye(len(present[a]), len(present[b])) * (a == b) > 0, chords)
             total += _sum(masses[a][:, None] * masses[b] * _enclosed(profile, {CHORD: chords}))
         for a, potential in enumerate(problem.external):
             known = {x: points[a][:, x.axis] for x in problem.domain.coordinates}

@@ -64,7 +64,7 @@ def arithmetic(proved: bool) -> contextlib.AbstractContextManager[None]:
 
 
 def uncertainty(form: MixtureForm, masses: Floats) -> list[str]:
-    """A warning, if the enclosures of the potentials leave the energy of these masses in doubt."""
+    """A warning, if the enclosures of the potentials leave the energy of these masses uncertain."""
     waves, shape = form.energy.transform(masses), form.layout.shape
     error = sum(
         own @ (each.high - each.low) for own, each in zip(masses, form.external, strict=True)
