@@ -148,6 +148,6 @@ def test_ball_is_the_same_set_without_the_cells_that_others_imply():
     form = discretized.form(PolynomialForm)
     assert len(form.inequalities[0]) < len(discretized.space.mesh.cells)
     for point in np.random.default_rng(0).standard_cauchy((20, form.size)):
-        point /= np.linalg.norm(np.append(point, 0)[discretized.cell_places], axis=1).max()
+        point /= np.linalg.norm(np.append(point, 0)[discretized.cell_unknowns], axis=1).max()
         assert form.feasible(0.999 * point)
         assert not form.feasible(1.001 * point)

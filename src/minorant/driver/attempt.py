@@ -13,6 +13,7 @@ from minorant.core.errors import InputError, MinorantError
 from minorant.core.settings import Settings
 from minorant.driver.route import Path, Route
 from minorant.driver.tolerance import absolute_gap
+from minorant.forms.structured import StructuredProblem
 from minorant.methods.base import Bound, Outcome, Relaxed, require_solver
 from minorant.methods.recovery import Candidate, Recovery, Solved
 from minorant.numerics.local.descent import descend, project
@@ -210,12 +211,13 @@ def _judged(done: Attempt, candidate: Candidate) -> Found:
     found = evaluated(route, point)
     if found.value is None:
         return Found(Candidate(None, reason=f"The point that {name} found is not feasible."))
-    return Found(dataclasses.replace(candidate, point=point), found.value)
+    return Found(dataclasses.replace(candidate, point=found.point), found.value)
 
 
 def evaluated(path: Path, point: Floats | None) -> Found:
     """A point of the base form with its fresh value, or nothing if it is not feasible."""
     if point is not None and path.base.feasible(point):
+        point = path.base.tidied(point) if isinstance(path.base, StructuredProblem) else point
         value = path.discretized.value(path.base, point)
         if math.isfinite(value):
             return Found(Candidate(point), value)

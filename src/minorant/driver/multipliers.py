@@ -66,11 +66,17 @@ def _rates(path: Path, written: list[sympy.Expr], point: Floats) -> list[float |
     named = len(form.auxiliary)
     rows = (rows[:, :size] + rows[:, size:] @ rows[:named, :size])[named:]
     left = np.concatenate([*weights, found.box])[named:]
+    # Angles mean something only once each unknown is measured in its own size.
+    kinds = np.arange(size) if form.kinds is None else form.kinds[:size]
+    sizes = np.zeros(kinds.max(initial=0) + 1)
+    np.maximum.at(sizes, kinds, np.abs(point[:size]))
+    units = np.where(sizes > 1e-30, sizes, 1)[kinds]
+    rows = rows @ sparse.diags_array(units)
     lengths, rates = np.sqrt(rows.multiply(rows).sum(axis=1)), []
     for expression in written:
         value, gradient = _linearized(path.discretized, expression, point[:size])
-        length, along = np.linalg.norm(gradient), rows @ gradient
         active = abs(value) <= 1e-7 * (np.abs(gradient) @ np.abs(point[:size]))
+        length, along = np.linalg.norm(gradient * units), rows @ (gradient * units)
         parallel = (np.abs(along) >= (1 - 1e-9) * lengths * length) & active
         rate = path.discretized.problem.sign * (left @ (along * parallel)) / length**2
         rates.append(0.0 if not active else float(rate) + 0.0 if np.isfinite(rate) else None)

@@ -159,6 +159,9 @@ class _Rounds:
 
     def run(self) -> Attempt:
         best = self._attempt(None)
+        lost = best.found.point is None and best.recovery.rank is not None and not best.settled
+        if lost and isinstance(best.route.base, StructuredProblem):
+            best = self._searched(best, self.settings.share(0.25))
         while self.settings.remaining and len(self.bounds) < _ROUNDS:
             with self.clock.stage("relax"):
                 following = self._following(best)
@@ -172,21 +175,16 @@ class _Rounds:
         if best.settled or best.as_near_as_possible or not self.settings.remaining:
             return best
         if best.route.inexact and best.recovery.rank is not None:
-            return self._searched(best)
+            return self._searched(best, self.settings)
         if best.recovery.has_long_search:
-            best = recovered(best, self._starts(best), self.clock, final=True)
-        lost = best.found.point is None and best.recovery.rank is not None and not best.infeasible
-        return (
-            self._searched(best)
-            if lost and isinstance(best.route.base, StructuredProblem)
-            else best
-        )
+            return recovered(best, self._starts(best), self.clock, final=True)
+        return best
 
-    def _searched(self, best: Attempt) -> Attempt:
+    def _searched(self, best: Attempt, settings: Settings) -> Attempt:
         """With what a search of the problem as it was declared finds."""
         limited = dataclasses.replace(best.route, base=best.route.limited)
         with self.clock.stage("recover"):
-            found, _ = searched(limited, self._starts(best), self.settings)
+            found, _ = searched(limited, self._starts(best), settings)
         sign = best.route.discretized.problem.sign
         return (
             best

@@ -4,6 +4,7 @@ Each kind of unknown, such as one field's values, takes its own sign and size at
 some starts oscillate. A search in which all move together would miss a well at (50, -50).
 """
 
+import itertools
 import math
 import time
 from collections.abc import Iterator, Sequence
@@ -111,6 +112,10 @@ def _starts(problem: Any, generator: np.random.Generator, thorough: bool) -> Ite
             if along[-1] < along[-2]
             else [30 * max([knee, *wells])] * (number < uniform)
         )
+        if number < 2 and problem.inequalities and not len(problem.equalities):
+            # A constraint such as exp(-x) <= 1e-20 gives no slope to follow from outside.
+            inside = (a for a in _AMPLITUDES if a > knee and problem.feasible(a * shape))
+            far += itertools.islice(inside, 1)
         for amplitude in dict.fromkeys([*(wells or [knee]), *[1.0] * (number < 2), *far]):
             yield placed(amplitude * shape)
     # The kinds may differ in size too. Points are cheap, so only the lowest of many are descended.

@@ -24,6 +24,7 @@ from minorant.numerics.intervals import Interval, exactly
 T = sympy.Dummy("t", real=True)
 _PIECES = 2048
 _SAMPLES = 64
+_SOLVER_ACCURACY = 1e-9
 
 
 @dataclass(frozen=True, eq=False)
@@ -62,12 +63,21 @@ class Approximant:
         series = Chebyshev.interpolate(values, _SAMPLES, domain=(low, high))
         tails = np.cumsum(np.abs(series.coef[::-1]))[::-1]
         needed = int((tails[1:] > accuracy * tails[1]).sum())
-        # An odd degree costs a relaxation as much as the next even one.
-        series = series.truncate(1 + min(needed + needed % 2, degree))
         series.coef[np.abs(series.coef) < 1e-14 * tails[1]] = 0  # so that an even function stays so
+
+        def error(own: int) -> float:
+            """In powers of t the terms cancel, and a solver loses digits in proportion."""
+            reach = max(-low, high)
+            powers = series.truncate(own + 1).convert(domain=(-reach, reach), kind=Polynomial)
+            return float(tails[own + 1] + _SOLVER_ACCURACY * np.abs(powers.coef[1:]).sum())
+
+        # An odd degree costs a relaxation as much as the next even one.
+        most = min(needed + needed % 2, degree)
+        centred = abs(low + high) > 2 * (high - low)  # as the relaxation then does for itself
+        best = most if centred or not accuracy else min(range(most, -1, -2), key=error)
         shell = cls(low, high, np.zeros(1))
         ends = (shell.centre - shell.scale, shell.centre + shell.scale)
-        return cls(low, high, series.convert(domain=ends, kind=Polynomial).coef)
+        return cls(low, high, series.truncate(best + 1).convert(domain=ends, kind=Polynomial).coef)
 
     def remainder(self, function: sympy.Expr) -> Interval:
         """What holds the function less the polynomial, wherever the function is defined."""
@@ -123,9 +133,11 @@ def function_range(function: sympy.Expr, t: Interval) -> Interval:
     for logarithm in function.atoms(sympy.log):
         g, symbol = logarithm.args[0], sympy.Dummy(real=True)
         if (changed := function.subs(g * logarithm, symbol)) != function:
-            # g log(g) is at least -sqrt(g), and at most g (g - 1).
+            # g log(g) falls until g = 1/e, where it is above -0.368. It is at most g (g - 1).
             size = enclosure(g, {T: t})[0].clipped(0)
-            boxes[symbol] = Interval(-intervals.sqrt(size).high, (size * (size - 1.0)).high)
+            end = exactly(size.high)
+            least = np.where(size.high < 0.367, (end * intervals.log(end)).or_whole().low, -0.368)
+            boxes[symbol] = Interval(np.maximum(least, -0.368), (size * (size - 1.0)).high)
             function = changed
     other = enclosure(function, boxes)[0]
     return Interval(np.maximum(plain.low, other.low), np.minimum(plain.high, other.high))
