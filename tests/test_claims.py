@@ -64,6 +64,7 @@ def test_a_value_that_has_lost_digits_says_so():
     ("text", "rates"),
     [
         ("variable a, b;minimize a^2 + b^2;subject to a + b == 4, a <= 10, 3 <= b", [2, 0, -4]),
+        ("variable a, b;minimize a;subject to a*b == 1, b <= 1e-5, b >= 0", [1e5, -1e10, 0]),
         ("variable a, b;maximize a + b;subject to norm([a, b]) <= 2", [math.sqrt(2)]),
         (
             "domain x in interval(0, 1);field u;minimize integral(u^2) + integral(u)^2;"
@@ -73,7 +74,7 @@ def test_a_value_that_has_lost_digits_says_so():
     ],
 )
 def test_multipliers_are_rates_of_change_with_the_right_side(text, rates):
-    assert solve(text).details.multipliers == pytest.approx(rates, abs=1e-6)
+    assert solve(text).details.multipliers == pytest.approx(rates, rel=1e-6, abs=1e-6)
 
 
 def test_a_start_finds_a_narrow_well():

@@ -130,3 +130,20 @@ def test_a_narrowed_range_in_a_stored_result_fails(tmp_path):
             choice["polynomials"][0]["high"] = 0.0
     path.write_text(json.dumps(stored | {"checksum": checksum(stored)}))
     assert "range" in mn.verify(path).failures[0]
+
+
+def test_a_quotient_in_fourier_modes():
+    energy = "minimize integral(u'^2)/integral(u^2);subject to integral(u) == 0"
+    result = solve(f"domain x in torus(1);field u;{energy}", mn.fourier(modes=2))
+    assert (result.status, result.value) == ("optimal", pytest.approx(4 * math.pi**2))
+
+
+def test_a_quotient_on_a_nanometre():
+    energy = "minimize integral(u'^2)/integral(u^2);boundary u = 0"
+    result = solve(f"domain x in interval(0, 1e-9);field u;{energy}", mn.lagrange(cells=2))
+    assert (result.status, result.value) == ("optimal", pytest.approx(12e18))
+
+
+def test_an_entropy_is_bounded_up_to_zero():
+    result = solve("variable a;minimize a*log(a);subject to 0 <= a <= 1", mn.moment(order=5))
+    assert -1 / math.e - 1e-2 < result.bound <= -1 / math.e

@@ -203,6 +203,7 @@ def _judged(done: Attempt, candidate: Candidate) -> Found:
         # A reduction may leave the point a little off, and so may an expansion's rounding.
         deadline = done.settings.deadline
         limited = route.limited
+        point = getattr(limited, "completed", np.asarray)(point)
         if route.inexact and done.recovery.rank is not None:
             point = descend(limited, point, deadline=deadline)
         elif not route.base.feasible(point) and done.recovery.follows_reductions:

@@ -29,6 +29,10 @@ def descend(
 
     At the `deadline`, in seconds of `time.monotonic`, it makes what it has feasible and returns.
     """
+    if (inner := getattr(problem, "eliminated", None)) is not None:
+        # Unknowns that only name a sum would turn a quotient into a badly scaled constraint.
+        reached = descend(inner, start[: inner.size], rough=rough, deadline=deadline)
+        return None if reached is None else problem.completed(reached)  # type: ignore[attr-defined]
     point = np.clip(start, problem.lower, problem.upper)
     if not len(point) or not np.isfinite(point).all():
         return point if problem.feasible(point) else None

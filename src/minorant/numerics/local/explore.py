@@ -49,7 +49,7 @@ def explore(
         if (point := _settled(problem, start, deadline, rough=not thorough)) is None:
             continue
         value = problem.value(point)
-        if np.abs(point).max(initial=0) >= FAR or value < -1e100:
+        if value < -1e100 or _still_falling(problem, point, value):
             escaped.append(value)
         elif math.isfinite(value):
             found.append((value, point))
@@ -58,6 +58,18 @@ def explore(
     lowest = found[0][0] if found else 0.0
     runs_away = any(value < lowest - 1e3 * abs(lowest) for value in escaped)
     return Exploration([point for _, point in found], runs_away)
+
+
+def _still_falling(problem: Any, point: Floats, value: float) -> bool:
+    """Whether a descent ended far away only because it was stopped there."""
+    if np.abs(point).max(initial=0) < FAR:
+        return False
+    further = np.clip(
+        np.where(np.abs(point) >= FAR / 1e3, 4, 1) * point, problem.lower, problem.upper
+    )
+    return not problem.value(
+        getattr(problem, "completed", np.asarray)(further)
+    ) >= value - 1e-9 * abs(value)
 
 
 def _settled(problem: Any, start: Floats, deadline: float, *, rough: bool) -> Floats | None:

@@ -16,7 +16,6 @@ import numpy as np
 
 from minorant.core.arrays import EPSILON, Booleans, Floats
 from minorant.numerics.local.linear import Hessian, Solver
-from minorant.numerics.local.problem import FAR as FAR
 from minorant.numerics.local.problem import ScaledProblem, generic
 
 

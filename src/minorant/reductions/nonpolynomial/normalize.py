@@ -17,7 +17,7 @@ from minorant.core.errors import NotApplicable
 from minorant.core.registry import register
 from minorant.forms.form import Relation
 from minorant.forms.structured import StructuredProblem, Sums, Terms
-from minorant.numerics.polynomials import Polynomials
+from minorant.numerics.polynomials import Polynomials, padded
 from minorant.proof.balls import Unprovable
 from minorant.proof.polynomials import Exact, ExactProblem
 from minorant.reductions.base import Context, Reduced, Reduction
@@ -106,7 +106,11 @@ def _degree(terms: Terms, weights: Integers) -> sympy.Expr | None:
 
 def _nonnegative(definition: Sums) -> bool:
     """Whether a functional is a sum of terms that are nonnegative as they are written."""
-    if len(definition.expanded.terms_with_radii[0]) != 1:  # anything but the unknown that names it
+    _, monomials, values, radii = definition.expanded.terms_with_radii
+    others = (monomials >= 0).sum(axis=1) != 1  # all but the unknown that names it
+    pairs = padded(monomials, 2 * ((monomials.shape[1] + 1) // 2))
+    squares = (pairs[:, 0::2] == pairs[:, 1::2]).all(axis=1) & (values >= radii)
+    if (~others).sum() != 1 or not squares[others].all():
         return False
     return all(
         terms.expression.is_nonnegative and np.all(terms.weights >= terms.weight_radii)
