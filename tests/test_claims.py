@@ -40,6 +40,14 @@ def test_the_absolute_gap_has_the_units_of_the_energy(energy, unit):
     assert result.details.absolute_gap == pytest.approx(1e-7 * energy)
 
 
+def test_a_far_origin_is_no_scale():
+    text = "variable a;minimize (a - 1e6 - 0.1)^2;subject to (a - 1e6)^2 >= 1"
+    result = solve(text, mn.moment(order=1))
+    assert result.details.absolute_gap == pytest.approx(1e-7)
+    assert result.status != "optimal" or result.value == pytest.approx(0.81)
+    assert solve("variable a;minimize (a/1e6 - 1)^2").status == "optimal"
+
+
 def test_the_options_say_when_a_gap_is_closed():
     text = "variable a, b, c;minimize a*b + b*c + a*c;subject to a^2 == 1, b^2 == 1, c^2 == 1"
     weak = mn.moment(order=1)  # -1.5 against -1
@@ -65,6 +73,7 @@ def test_a_value_that_has_lost_digits_says_so():
     [
         ("variable a, b;minimize a^2 + b^2;subject to a + b == 4, a <= 10, 3 <= b", [2, 0, -4]),
         ("variable a, b;minimize a;subject to a*b == 1, b <= 1e-5, b >= 0", [1e5, -1e10, 0]),
+        ("variable a, b;minimize b;subject to b >= 1e9*(3 - a), a <= 2", [1, -1e9]),
         ("variable a, b;maximize a + b;subject to norm([a, b]) <= 2", [math.sqrt(2)]),
         (
             "domain x in interval(0, 1);field u;minimize integral(u^2) + integral(u)^2;"

@@ -147,3 +147,9 @@ def test_a_quotient_on_a_nanometre():
 def test_an_entropy_is_bounded_up_to_zero():
     result = solve("variable a;minimize a*log(a);subject to 0 <= a <= 1", mn.moment(order=5))
     assert -1 / math.e - 1e-2 < result.bound <= -1 / math.e
+
+
+def test_a_function_far_from_the_origin():
+    result = solve("variable a;minimize log(a) - cos(a - 1e4);subject to 1e4 - 2 <= a <= 1e4 + 2")
+    assert (result.status, result.value) == ("optimal", pytest.approx(math.log(1e4) - 1))
+    assert mn.verify(result).rigor == "proved"

@@ -7,12 +7,14 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import dataclass
 
+import numpy as np
+
 from minorant.core import jit, progress
 from minorant.core.arrays import Floats
 from minorant.core.errors import InputError, MinorantError
 from minorant.core.settings import Settings
 from minorant.driver.route import Path, Route
-from minorant.driver.tolerance import absolute_gap
+from minorant.driver.tolerance import Tolerance, default_tolerance
 from minorant.forms.structured import StructuredProblem
 from minorant.methods.base import Bound, Outcome, Relaxed, require_solver
 from minorant.methods.recovery import Candidate, Recovery, Solved
@@ -40,7 +42,7 @@ class Found:
 
 @dataclass(frozen=True)
 class Attempt:
-    """`bound` is on the form's objective. `tolerance` is the absolute gap that counts as closed."""
+    """`bound` is on the form's objective."""
 
     route: Route
     recovery: Recovery
@@ -48,7 +50,12 @@ class Attempt:
     bound: Bound
     found: Found
     settings: Settings
-    tolerance: float
+    tolerances: Tolerance
+
+    @property
+    def tolerance(self) -> float:
+        """The absolute gap that counts as closed."""
+        return self.tolerances.at(self.found.value)
 
     @property
     def infeasible(self) -> bool:
@@ -60,10 +67,13 @@ class Attempt:
 
     @property
     def closed(self) -> bool:
+        return self._within(self.tolerance)
+
+    def _within(self, tolerance: float) -> bool:
         if self.infeasible or self.bound.value is None or self.found.value is None:
             return False
         bound = self.route.discretized.declared(self.bound.value)
-        return self.settings.closes(self.found.value, bound, self.tolerance)
+        return self.settings.closes(self.found.value, bound, tolerance)
 
     @property
     def as_near_as_possible(self) -> bool:
@@ -73,7 +83,7 @@ class Attempt:
             error += 1e-3 * abs(
                 self.found.value
             )  # polynomials of high degree cost the solver digits
-        return dataclasses.replace(self, tolerance=self.tolerance + error).closed
+        return self._within(self.tolerance + error)
 
     @property
     def settled(self) -> bool:
@@ -126,11 +136,14 @@ def attempt(
     relaxed = route.relaxed
     require_solver(relaxed, settings.solver)
     progress.report(f"solving {relaxed.method}")
-    tolerance = settings.absolute_gap
     with clock.stage("solve"):
-        if tolerance is None:
-            tolerance = absolute_gap(route.discretized, route.base, relaxed.scale)
-        outcome = relaxed.solve_from(settings.share(share), _on_form(route, starts), tolerance)
+        if settings.absolute_gap is None:
+            tolerance = default_tolerance(route.discretized, route.base, relaxed.scale)
+        else:
+            tolerance = Tolerance(settings.absolute_gap, settings.absolute_gap)
+        outcome = relaxed.solve_from(
+            settings.share(share), _on_form(route, starts), tolerance.strict
+        )
         bound = checked(route, relaxed, outcome)
     done = Attempt(route, recovery, outcome, bound, Found(Candidate(None)), settings, tolerance)
     if bound.value == math.inf and bound.rigor != "estimate":

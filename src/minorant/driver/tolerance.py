@@ -2,9 +2,11 @@
 
 It is a small share of the objective's weakest term, so that it has the energy's units and a stiff
 term cannot hide a weak one. A term is measured with each unknown at its natural size. That is the
-least length that the objective sets for it: an offset, as in (x - 3)^2, or the size at which terms
-of opposite sign balance, as in x^4 - 9 x^2. Without one it is 1. It is never above the size at
-which a higher power takes over from a lower one.
+least length that the objective sets for it, such as that at which terms of opposite sign balance
+in x^4 - 9 x^2, or else 1. It is never above the size at which a higher power takes over.
+
+An offset, as in (x - 1e6)^2, may be a length in small units or merely a far origin. It counts as a
+length above 1 only where the value is zero even without it.
 
 For one unknown s at a time, an expression is reduced to its leading coefficient for each power
 of s. Nothing is expanded.
@@ -14,6 +16,7 @@ import itertools
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass
 
 import numpy as np
 import sympy
@@ -36,19 +39,32 @@ _MOST_UNKNOWNS = 200
 Powers = dict[float, float]
 
 
-def absolute_gap(discretized: Discretized, form: Form, scale: float) -> float:
+@dataclass(frozen=True)
+class Tolerance:
+    """`strict` takes no offset for a length above 1, and `generous` does."""
+
+    strict: float
+    generous: float
+
+    def at(self, value: float | None) -> float:
+        return self.generous if value is not None and abs(value) <= self.strict else self.strict
+
+
+def default_tolerance(discretized: Discretized, form: Form, scale: float) -> Tolerance:
     """`scale` is the relaxation's own, which serves for measures and chains."""
     problem = discretized.problem
     if any(isinstance(unknown, Measure | Chain) for unknown in problem.unknowns):
-        return SHARE * scale
+        return Tolerance(SHARE * scale, SHARE * scale)
     size = getattr(form, "size", None) if problem.fields else None
     solution = {} if size is None else discretized.lift(np.zeros(size))
     fields = [part for part in solution.values() if isinstance(part, FieldSolution)]
     try:
-        weakest = _Sizes(problem.objective, fields[0].points if fields else None).weakest()
+        sizes = _Sizes(problem.objective, fields[0].points if fields else None)
+        generous = sizes.weakest(math.inf)
+        both = [min(sizes.weakest(1.0), generous) if sizes.far else generous, generous]
     except (InputError, ArithmeticError):
-        weakest = 0.0
-    return SHARE * (weakest if 0 < weakest < math.inf else min(scale, 1.0))
+        both = [0.0, 0.0]
+    return Tolerance(*(SHARE * (term if 0 < term < math.inf else min(scale, 1)) for term in both))
 
 
 def _name(node: sympy.Basic) -> str | None:
@@ -68,6 +84,7 @@ class _Sizes:
                 self._terms[name].append((factor, term))
         self._sizes: dict[str, float] = {}
         self._lengths: list[float] = []
+        self.far = False  #: whether an offset above 1 was met
 
     def _unknowns(self, node: sympy.Basic) -> frozenset[str]:
         if node not in self._names:
@@ -90,7 +107,8 @@ class _Sizes:
         elif factor:
             yield factor, node
 
-    def weakest(self) -> float:
+    def weakest(self, longest_offset: float) -> float:
+        self._longest_offset, self._sizes = longest_offset, {}
         names = sorted(self._terms)
         names = names[:: 1 + len(names) // _MOST_UNKNOWNS]
         for name in names * 2:  # the second pass knows the sizes of the other unknowns
@@ -141,9 +159,13 @@ class _Sizes:
             }
         total = _summed(parts, max)
         if node.is_Add:
-            offset = set(total) == {0, 1}
-            self._lengths += _balances(total, opposed=not offset)
-            return {1: total[1]} if offset else total
+            if set(total) != {0, 1}:
+                self._lengths += _balances(total, opposed=True)
+                return total
+            offset = abs(total[0] / total[1])
+            self.far |= offset > 1
+            self._lengths.append(min(offset, self._longest_offset))
+            return {1: total[1]}
         if isinstance(node, Functional):
             return {k: self._volume * c for k, c in total.items()}
         if isinstance(node, sympy.Abs | sympy.Piecewise | sympy.Min | sympy.Max):

@@ -23,7 +23,7 @@ from minorant.driver.diagnosis import why_open
 from minorant.driver.evidence import evidence
 from minorant.driver.multipliers import declared_multipliers
 from minorant.driver.route import Path, Plan
-from minorant.driver.tolerance import absolute_gap
+from minorant.driver.tolerance import default_tolerance
 from minorant.forms.form import Relation
 from minorant.methods.base import Bound, Relaxed
 from minorant.methods.recovery import Recovery
@@ -204,7 +204,9 @@ def _result(path: Path, found: Found, findings: Sequence[Findings], **claims: An
 
 def _lost_digits(path: Path, found: Found) -> Findings:
     error, value = path.rounding(found.point), abs(found.value or 0)
-    if error <= 1e-7 * value or error <= absolute_gap(path.discretized, path.base, 1.0):
+    if error <= 1e-7 * value or error <= default_tolerance(path.discretized, path.base, 1.0).at(
+        value
+    ):
         return Findings()
     warning = (
         f"Large terms cancel in the objective, so rounding may move the value by {error:.1g}. "

@@ -19,7 +19,7 @@ from minorant.discretize.base import Discretization, Discretized
 from minorant.driver import evidence
 from minorant.driver.problem import Problem
 from minorant.driver.route import Path, replayed
-from minorant.driver.tolerance import absolute_gap
+from minorant.driver.tolerance import default_tolerance
 from minorant.driver.verdict import continuum_offers, crosses
 from minorant.forms.form import converted
 from minorant.forms.polynomial import PolynomialForm
@@ -127,7 +127,7 @@ class Audit:
     @functools.cached_property
     def tolerance(self) -> float:
         """The absolute gap that a solve has by default."""
-        return absolute_gap(self.discretized, self.path.base, self.scale)
+        return default_tolerance(self.discretized, self.path.base, self.scale).at(self.stored.value)
 
     def slack(self, number: float, share: float = _ROUNDING) -> float:
         """How far two evaluations of a number may differ. A stiff term excuses only so much."""

@@ -18,6 +18,7 @@ from minorant.numerics.local.descent import descend
 from minorant.numerics.local.problem import FAR
 
 _RESTARTS = 6
+_MOMENT = 1.0  # seconds
 _AMPLITUDES = 10.0 ** np.arange(-25, 11)
 _LARGE = 300  # unknowns; above it a descent is costly, and there are fewer
 
@@ -46,7 +47,9 @@ def explore(
     for number, start in enumerate(point for points in (starts, own) for point in points):
         if number > len(starts) and time.monotonic() > deadline:
             break
-        if (point := _settled(problem, start, deadline, rough=not thorough)) is None:
+        # A first descent that is cut short would suggest a wrong scale, so it gets a moment more.
+        own_deadline = deadline if found else max(deadline, time.monotonic() + _MOMENT)
+        if (point := _settled(problem, start, own_deadline, rough=not thorough)) is None:
             continue
         value = problem.value(point)
         if value < -1e100 or _still_falling(problem, point, value):

@@ -73,8 +73,7 @@ class Approximant:
 
         # An odd degree costs a relaxation as much as the next even one.
         most = min(needed + needed % 2, degree)
-        centred = abs(low + high) > 2 * (high - low)  # as the relaxation then does for itself
-        best = most if centred or not accuracy else min(range(most, -1, -2), key=error)
+        best = most if not accuracy else min(range(most, -1, -2), key=error)
         shell = cls(low, high, np.zeros(1))
         ends = (shell.centre - shell.scale, shell.centre + shell.scale)
         return cls(low, high, series.truncate(best + 1).convert(domain=ends, kind=Polynomial).coef)

@@ -184,7 +184,12 @@ class Substitution:
     def _approximated(self, sites: Sites, node: sympy.Expr, inner: sympy.Expr) -> Model:
         """A function of `inner` alone, by one polynomial for each of a few ranges."""
         self._require_approximation(node)
-        function, known = node.xreplace({inner: T}), self._range(sites, inner)
+        function = node.xreplace({inner: T})
+        # Far from the origin, powers of the unknowns would cancel. A new one is then centred.
+        if (centre := self.tape.choose(lambda: self._far_centre(sites, inner))) is not None:
+            centre = sympy.Rational(float(centre))
+            function, inner = function.xreplace({T: T + centre}), inner - centre
+        known = self._range(sites, inner)
 
         def chosen() -> dict[str, Any]:
             ranges, members = _grouped(known)
@@ -210,13 +215,20 @@ class Substitution:
 
         total = column(padded[:, degree])
         if degree:
-            z = self._affine(sites, inner) - column(
-                [t.centre if len(t.coefficients) > 1 else 0 for t in tables]
-            )
+            z = self._affine(sites, inner) if centre is None else self._named(sites, inner)
+            z = z - column([t.centre if len(t.coefficients) > 1 else 0 for t in tables])
             z = z * column([1 / table.scale for table in tables])
             for power in reversed(range(degree)):
                 total = total * z + column(padded[:, power])
         return Model(total, rest)
+
+    def _far_centre(self, sites: Sites, inner: sympy.Expr) -> float | None:
+        known = self._range(sites, inner)
+        low, high = known.low.min(), known.high.max()
+        reach = sum(self._range(sites, term).magnitude.max() for term in sympy.Add.make_args(inner))
+        return (
+            float(low + high) / 2 if self.degree and 0 < 3 * (high - low) < reach < np.inf else None
+        )
 
     def _remainder(self, function: sympy.Expr, table: Approximant) -> Interval:
         key = function, table.low, table.high, table.coefficients.tobytes()

@@ -99,7 +99,8 @@ class Sweep(Rows):
             cells.insert(_SHOWN // 2, ["..."] * len(keys))
         statuses, reasons = Counter[Cell](), dict[Cell, Cell]()
         for row in self:
-            statuses[row["status"]] += 1
+            limited = row.get("limit_proved") is False and row.get("bound") is not None
+            statuses[f"{row['status']}{' within a limit that is not proved' * limited}"] += 1
             if row["status"] in ("failed", "not_applicable") and len(reasons) < 3:
                 reasons.setdefault(row["reason"], row["point"])
         notes = [f"{len(self):,} points: {', '.join(f'{n:,} {s}' for s, n in statuses.items())}."]
