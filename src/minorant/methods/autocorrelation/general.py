@@ -266,8 +266,12 @@ class HarmonicRelaxed(Relaxed):
 
     def advice(self) -> str:
         if self._grid:
-            return "The two-point relaxation is not always tight, or a better candidate exists."
-        return "The bound holds for the declared problem. A finer grid(points = ...) may raise it."
+            return 'More starts, as with "recover relocation(restarts = 20)", may find one.'
+        other = ", or one of another width," if self.continuous.free else ""
+        return (
+            f"A finer grid{other} narrows the part of the gap that comes from the grid. What then "
+            "remains is the two-point relaxation's own, or the search's."
+        )
 
     def describe(self) -> str:
         return self._program.describe()

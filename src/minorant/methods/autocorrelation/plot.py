@@ -225,6 +225,7 @@ def _measure(
 def _on_line(
     axes: Axes, x: Floats, masses: Floats, spacing: float, atomic: bool, label: str, k: int = 0
 ) -> None:
+    axes.locator_params(axis="x", nbins=5)
     if atomic:
         shown = masses > _VISIBLE * masses.max()
         axes.vlines(x[shown], 0, masses[shown], color=f"C{k}")
