@@ -17,6 +17,7 @@ from minorant.proof.balls import precise
 from minorant.proof.cellwise.geometry import ExactMesh
 from minorant.reductions.corrected.energy import Energy, TooCoarse
 from minorant.reductions.corrected.energy_bound import energy_limits
+from minorant.reductions.corrected.limits import NoLimits
 from minorant.reductions.corrected.meshes import conforming
 from minorant.reductions.corrected.method import Corrected
 from minorant.reductions.corrected.spaces import Interpolants
@@ -231,3 +232,12 @@ def test_a_bound_never_exceeds_the_level_that_proved_its_limits():
     problem = mn.parse(LINE + "minimize integral(u'^2/2 + 15*cos(u))\nboundary u = 0")
     discretized = corrected(problem, 32, level=-14.0, accuracy=1e-3)  # which no field reaches
     assert discretized.declared(least(discretized)) == -14
+
+
+def test_a_periodic_potential_is_cut_at_its_wells():
+    text = LINE + "minimize integral(u'^2 + 9*(1 - cos(u)))\nboundary u = 5*x"
+    assert corrected(mn.parse(text), 8).ranges["u"] == pytest.approx((0, 2 * np.pi))
+    turned = corrected(mn.parse(text.replace("- cos", "+ cos")), 8)
+    assert turned.ranges["u"] == pytest.approx((-np.pi, 3 * np.pi))
+    with pytest.raises(NoLimits):  # a tilt makes each well deeper than the one before
+        corrected(mn.parse(text.replace("u'^2", "u'^2 - u")), 8)

@@ -77,6 +77,13 @@ def test_a_dip_between_nodes_is_repaired_or_refused():
         attained(LINE + "minimize integral(sqrt(u))", 1, 2, lambda x: x * (x - 0.5))
 
 
+def test_an_irrational_boundary_value_may_touch_its_limit():
+    text = LINE + "minimize integral(u'^2)\nboundary u = pi*x\nsubject to 0 <= u <= pi"
+    assert attained(text, 3, 2, lambda x: np.pi * x) == pytest.approx(np.pi**2, rel=1e-12)
+    with pytest.raises(NotApplicable, match="not shown to meet"):
+        attained(text + " - 10^-60", 3, 2, lambda x: np.pi * x)
+
+
 def test_a_mass_is_restored():
     text = LINE + "minimize integral(u^2)\nsubject to integral(u) == 1/3"
     assert 1 / 9 <= attained(text, 5, 1, np.zeros_like) <= 1 / 9 + 1e-15
@@ -140,6 +147,7 @@ def test_a_mesh_bound_is_not_stated_for_the_continuum():
     problem = mn.parse(LINE + "maximize integral(u - u'^2)\nboundary u = 0")
     sentence = mn.verify(problem.solve(mn.lagrange(cells=4, bound=2))).statement
     assert "supremum" in sentence and "discretized by lagrange(cells = 4, bound = 2" in sentence
+    assert "with u = 0 on the boundary" in sentence
     assert "is at most 0.01953" in sentence and sentence.endswith("no bound for the continuum.")
 
 

@@ -33,7 +33,7 @@ from minorant.proof import balls
 from minorant.proof.balls import ONE, ZERO, Number, Numbers, precise
 from minorant.proof.cellwise import bernstein
 from minorant.proof.cellwise.bernstein import Inputs, Net, about_zero, degree_for, fit, interval
-from minorant.proof.cellwise.constraints import Mass, limit_of, mass_of
+from minorant.proof.cellwise.constraints import Limit, Mass, limit_of, mass_of
 from minorant.proof.cellwise.geometry import ExactMesh, Simplices
 from minorant.proof.cellwise.regions import boundary_part, regions, resolved, vanishes_at
 from minorant.proof.registry import admissible_value
@@ -95,6 +95,8 @@ class _Fields:
         self.prescribed = ~np.isnan(discretized.fixed)
         #: Which degrees of freedom are values that no boundary condition holds.
         self.movable = np.tile(~self.space.dof_orders.any(axis=1), (len(dofs), 1))
+        #: By field and degree of freedom: its boundary data, and the vertices that it lies between.
+        self._given: dict[tuple[int, int], tuple[sympy.Expr, Integers]] = {}
         #: (fields, 1 + dimension, cells): bounds on the lifting and on its derivatives.
         self.lifting = np.full((len(dofs), 1 + self.exact.dimension, len(self.cells)), ZERO)
 
@@ -105,7 +107,6 @@ class _Fields:
         return balls.rationals(np.column_stack([1 - nodes.sum(axis=1), nodes]))
 
     def take_boundary_values(self) -> None:
-        given: dict[tuple[int, int], sympy.Expr] = {}
         for jet, data, facets in self._boundary_data():
             row, own = self.problem.fields.index(jet.field), self._on_facets(jet, facets)
             dofs = self.space.cell_dofs[facets.owners][:, own]
@@ -116,10 +117,8 @@ class _Fields:
             self.dofs[row, dofs] = balls.evaluate(data, positions)
             for (facet, node), dof in np.ndenumerate(dofs):
                 corners = facets.vertices[facet, places[:, node] > 0]
-                difference = given.setdefault((row, dof), data) - data
-                if difference != 0 and not (
-                    len(corners) == 1 and vanishes_at(difference, self.exact, corners[0])
-                ):
+                self._given.setdefault((row, int(dof)), (data, corners))
+                if not self._is_given_as(row, int(dof), data):
                     raise NotApplicable(
                         f"the boundary values of {jet} are not shown to be continuous"
                     )
@@ -128,6 +127,12 @@ class _Fields:
                 self._lift(jet, data, facets)
         if self.prescribed.any():
             raise NotApplicable("a boundary condition holds at single points, and not on edges")
+
+    def _is_given_as(self, row: int, dof: int, value: sympy.Expr) -> bool:
+        data, corners = self._given[row, dof]
+        return data == value or (
+            len(corners) == 1 and vanishes_at(data - value, self.exact, corners[0])
+        )
 
     def _boundary_data(self) -> Iterator[tuple[Jet, sympy.Expr, Simplices]]:
         """Each facet on which a condition may hold takes its value all along."""
@@ -246,12 +251,26 @@ class _Fields:
         entry = constraint.entries[0]
         if len(constraint.entries) > 1 or (constraint.pointwise and entry.has(Functional)):
             return False
-        if constraint.pointwise:
+        if limit := limit_of(constraint):
+            found = self._margin(limit).ordinates()
+        elif constraint.pointwise:
             self._require_defined(with_jets(entry), self.cells)
             found = self._fit(with_jets(entry), self.cells, self.dofs).ordinates()
         else:
             found = np.array([self.value(entry)])
         return bool((found == 0 if isinstance(constraint, Equality) else found >= 0).all())
+
+    def _margin(self, limit: Limit) -> bernstein.Fit:
+        """Balls cannot tell that a boundary value such as pi equals its limit, but algebra can."""
+        if limit.jet.order or not limit.end.is_number:
+            return self._fit(limit.sign * (limit.jet - limit.end), self.cells, self.dofs)
+        row, shifted = self.problem.fields.index(limit.jet.field), self.dofs.copy()
+        values = ~self.space.dof_orders.any(axis=1)
+        shifted[row, values] -= balls.constant(limit.end)
+        for field, dof in self._given:
+            if field == row and values[dof] and self._is_given_as(row, dof, limit.end):
+                shifted[row, dof] = ZERO
+        return self._fit(limit.sign * limit.jet, self.cells, shifted)
 
     def move_within_limits(self) -> Integers:
         """Returns the cells in which a limit leaves little to spare."""
@@ -260,8 +279,7 @@ class _Fields:
         for limit in (limit for limit in limits if not limit.jet.order):
             row = self.problem.fields.index(limit.jet.field)
             for _ in range(_REPAIRS):
-                entry = limit.sign * (limit.jet - limit.end)
-                spare = self._fit(entry, self.cells, self.dofs).range().low
+                spare = self._margin(limit).range().low
                 if spare.min() >= 0 or not np.isfinite(spare).all():
                     break
                 moves = np.zeros(self.space.size)

@@ -31,7 +31,7 @@ def statement(
     """The strongest claim that is `confirmed`. `corrected`: whether it is by that problem."""
     optimum = "infimum" if problem.sign > 0 else "supremum"
     subject = f"the {optimum} of {_objective(problem)} over {_unknowns(problem, corrected)}"
-    subject += f" with {conditions}" if (conditions := _conditions(problem)) else ""
+    subject += (conditions := f" with {own}" if (own := _conditions(problem)) else "")
     continuum = _OPENINGS[confirmed.get("continuum_rigor", "checked")]
     if (ends := confirmed.get("enclosure")) is not None:
         return f"{continuum} {subject} lies in {interval(ends, _DIGITS)}."
@@ -41,11 +41,9 @@ def statement(
         return None
     opening, exact = _OPENINGS[confirmed["rigor"]], method.name == "exact"
     if not exact:
-        subject = (
-            f"the {optimum} of {_objective(problem)} in the problem as discretized by {method}"
-        )
+        subject = f"the {optimum} of {_objective(problem)}{conditions}, as discretized by {method},"
     if restriction := confirmed.get("restriction"):
-        subject += f", where {restriction},"
+        subject = f"{subject.rstrip(',')}, where {restriction},"
     caution = "" if exact else "; this is no bound for the continuum"
     if confirmed.get("infeasible"):
         scope = "the problem" if exact else f"the problem as discretized by {method}"

@@ -122,7 +122,10 @@ class ExactMesh:
         """The vertex of a mesh of an interval that lies exactly there."""
         vertex = int(np.abs(self.mesh.points[:, 0] - float(position)).argmin())
         if sympy.expand(self.exact(vertex)[0] - position) != 0:
-            raise NotApplicable(f"the point {brief(position)} is no node of the mesh")
+            raise NotApplicable(
+                f"the point {brief(position)} is no node of a mesh with equal cells",
+                "Move it to a simple fraction of the interval.",
+            )
         cell, corner = np.argwhere(self.mesh.cells == vertex)[0]
         return Simplices(self, np.array([cell]), (int(corner),))
 

@@ -2,13 +2,15 @@
 
 Let there be one field, first derivatives only, no mass, and no term that is linear in the gradient.
 Then min(u, b) has no more energy than u if every other term, on cells and on the boundary, does not
-decrease from b on. It is admissible if b is at least every boundary value and every lower limit.
+decrease from b on, or is least at b. It is admissible if b is at least every boundary value and
+every lower limit.
 """
 
 import bisect
 import math
 
 import numpy as np
+import sympy
 
 from minorant.core.errors import NotApplicable
 from minorant.model.ranges.gradients import enclosure
@@ -81,11 +83,39 @@ def _truncated(energy: Energy, declared: Interval, obstacles: Interval) -> Inter
     least = min([obstacles.low, *(own.low.min() for own in values)])
     most = max([obstacles.high, *(own.high.max() for own in values)])
     low, high = min(least, _turning_point(energy, -1)), max(most, _turning_point(energy, 1))
+    if (top := _common_well(energy, most if math.isfinite(most) else 0.0, 1)) is not None:
+        bottom = _common_well(energy, min(least, float(top.low)), -1)
+        low, high = -math.inf if bottom is None else bottom.low, top.high
     found = declared.clipped(low, high)
     if found.high - found.low > max(1e-9 * found.magnitude, 1e-20) or np.isinf(found.magnitude):
         return found
     # A wider range is as valid, and one of no width is of no use.
     return declared.clipped(min(low, high) - 1, max(low, high) + 1)
+
+
+def _common_well(energy: Energy, start: float, side: int) -> Interval | None:
+    """The next value beyond `start` at which every term is least, if all are sines or cosines."""
+    field, waves = energy.jet(energy.lower_factors(0)[0]), []
+    for part in energy.parts:
+        ranges = part.ranges()
+        for term in part.terms:
+            if term.polynomial and (not term.monomial or term.monomial[0].order):
+                continue
+            weight = of_number(term.number) * ranges[term.coefficient]
+            wave = isinstance(term.written, sympy.sin | sympy.cos) and not term.monomial
+            if not wave or not (weight.low >= 0 or weight.high <= 0):
+                return None
+            waves.append((term.written, 1 if weight.low >= 0 else -1))
+    line = waves[0][0].args[0].as_poly(field) if waves else None
+    if line is None or line.degree() != 1 or not math.isfinite(start):
+        return None
+    origin, step = -line.nth(0) / line.nth(1), abs(sympy.pi / (2 * line.nth(1)))
+    nearest = round((start - float(origin)) / float(step))
+    for value in (origin + (nearest + side * k) * step for k in range(6)):
+        beyond = (side * (of_number(value) - start)).low >= 0
+        if beyond and all(wave.xreplace({field: value}) == -sign for wave, sign in waves):
+            return of_number(value)
+    return None
 
 
 def _turning_point(energy: Energy, side: int) -> float:
