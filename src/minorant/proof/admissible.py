@@ -265,7 +265,7 @@ class _Fields:
         if limit.jet.order or not limit.end.is_number:
             return self._fit(limit.sign * (limit.jet - limit.end), self.cells, self.dofs)
         row, shifted = self.problem.fields.index(limit.jet.field), self.dofs.copy()
-        values = ~self.space.dof_orders.any(axis=1)
+        values = self.space.dof_orders.sum(axis=1) == 0
         shifted[row, values] -= balls.constant(limit.end)
         for field, dof in self._given:
             if field == row and values[dof] and self._is_given_as(row, dof, limit.end):
