@@ -76,3 +76,14 @@ def test_a_tree_that_leaves_a_part_out_proves_nothing(examples, tmp_path):
 def test_the_inner_relaxation_must_take_polynomials():
     with pytest.raises(mn.InputError, match="relaxation of polynomial problems"):
         mn.branch(inner=mn.young())
+
+
+def test_a_box_with_every_spin_fixed_gives_its_point():
+    pairs = [(i, j) for i in range(8) for j in range(i)]
+    least = min(
+        sum(math.sin((i + 1) * (j + 1)) * s[i] * s[j] for i, j in pairs)
+        for s in itertools.product((-1, 1), repeat=8)
+    )
+    text = "variable s[1..8] in {-1, 1}\nminimize sum(sin(i*j)*s[i]*s[j], i in 1..8, j in 1..i - 1)"
+    result = mn.parse(text).solve(mn.branch())
+    assert (result.status, result.value) == ("optimal", pytest.approx(least))

@@ -86,6 +86,10 @@ def multiplied_out(form: PolynomialForm) -> "Multiplied":
         raise NotApplicable("no point is feasible")
     factors = _factors(form)
     linear = np.flatnonzero(factors.degrees == 1)
+    if form.degree > 2:  # the moment matrices then know a finite set better than its limits do
+        zeros = form.equalities.support()
+        pinned = (np.diff(zeros.indptr) == 1) @ zeros
+        linear = linear[factors[linear].support() @ pinned == 0]
     support = factors[linear].support().toarray()
     terms = [incidence(part.monomials, form.size) for part in form.polynomials()]
     joined = sum((own.T @ own).toarray() for own in terms) > 0

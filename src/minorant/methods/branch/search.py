@@ -22,7 +22,7 @@ from minorant.methods.branch.splitting import Splitter
 from minorant.methods.branch.tree import Node, Tree
 from minorant.methods.moment.moments import Moments
 from minorant.methods.moment.relaxed import MomentRelaxed
-from minorant.numerics.local.descent import descend
+from minorant.methods.polish.discrete import descend_among, finite_sets
 from minorant.numerics.local.problem import FAR
 from minorant.reductions.narrowing.envelopes import Envelopes
 from minorant.reductions.narrowing.linear_program import LinearProgram
@@ -57,6 +57,7 @@ class Search:
     ) -> None:
         self.inner, self.form, self.settings, self.tolerance = inner, form, settings, tolerance
         self.system = System(form, searching=True)
+        self._sets = finite_sets(form)
         self.best: Floats | None = None
         self.value = self.level = math.inf
         self.nodes: list[Node] = []
@@ -69,7 +70,7 @@ class Search:
         """Descend from a point, and keep the result if it is the best so far."""
         self._work["descent"] += _DESCENT_WORK
         form = self.form if box is None else self.form.within(*box)
-        point = descend(form, start, deadline=self.settings.deadline)
+        point = descend_among(form, self._sets, start, self.settings.deadline)
         if point is None or not np.abs(point).max(initial=0) < FAR:
             return
         if (value := self.form.value(point)) < self.value:
@@ -82,7 +83,7 @@ class Search:
 
     def run(self, starts: Sequence[Floats], most_nodes: int, most_work: float) -> tuple[Tree, int]:
         """The tree, and how many of its boxes are left open."""
-        began, tickets, stuck = time.monotonic(), itertools.count(), 0
+        began, tickets, stuck = time.monotonic(), itertools.count(), []
         for start in starts:
             self.offer(start)
         waiting = [
@@ -112,11 +113,19 @@ class Search:
                     visit.box, visit.point, visit.columns, visit.weights
                 )
                 if visit.node.split is None:
-                    stuck += 1
+                    # All that is left to choose is linear, so a descent solves this box.
+                    self.offer(
+                        np.clip(
+                            np.zeros(self.form.size) if visit.point is None else visit.point,
+                            *visit.box,
+                        )
+                    )
+                    stuck.append(visit.bound)
                     continue
             for side, part in enumerate(visit.node.parts(visit.box)):
                 heapq.heappush(waiting, (visit.bound, next(tickets), part, visit.node, side))
-        return Tree(self.level, tuple(self.nodes)), stuck + sum(w[0] < self.level for w in waiting)
+        bounds = [*stuck, *(box[0] for box in waiting)]
+        return Tree(self.level, tuple(self.nodes)), sum(bound < self.level for bound in bounds)
 
     def _shrank(self, visit: _Visit) -> bool:
         """Whether the box has lost so much that new envelopes are worth more than a split."""
@@ -152,7 +161,7 @@ class Search:
             ]
         if solution is None or (solution.columns is not None and visit.bound < self.level):
             unlimited = np.flatnonzero(np.isinf(step.box[1] - step.box[0]))
-            unknowns = np.union1d(system.nonlinear, unlimited)
+            unknowns = np.setdiff1d(np.union1d(system.nonlinear, unlimited), list(system.sets))
             found += program.extremes(unknowns, visit.columns, self.settings)
         self._work["linear"] += _NODE_WORK + program.work
         visit.node.step = dataclasses.replace(step, multipliers=tuple(found))

@@ -1,7 +1,7 @@
 """Newton descent from many starts that are read out of a solved relaxation."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -14,8 +14,8 @@ from minorant.forms.polynomial import PolynomialForm
 from minorant.methods.moment import atoms
 from minorant.methods.moment.moments import MomentOutcome, Moments
 from minorant.methods.moment.rounding import gaussian_points
+from minorant.methods.polish.discrete import descend_among, finite_sets
 from minorant.methods.recovery import Candidate, Solved
-from minorant.numerics.local.descent import descend
 from minorant.numerics.local.problem import FAR
 from minorant.reductions.products import without_products
 from minorant.reductions.running_sums import without_sums
@@ -59,10 +59,16 @@ def search(solved: Solved) -> Candidate:
     )
 
 
-def _descended(solved: Solved, form: PolynomialForm, start: Floats) -> Floats | None:
+def _descent(solved: Solved, form: PolynomialForm) -> Callable[[Floats], Floats | None]:
+    """From a start to a local minimizer, or to None."""
     plain, extended = without_sums(form)
-    point = descend(plain, start[: plain.size], deadline=solved.settings.deadline)
-    return None if point is None else extended(point)
+    sets = finite_sets(plain)
+
+    def descended(start: Floats) -> Floats | None:
+        point = descend_among(plain, sets, start[: plain.size], solved.settings.deadline)
+        return None if point is None else extended(point)
+
+    return descended
 
 
 def _lowest(
@@ -70,9 +76,10 @@ def _lowest(
 ) -> tuple[Floats | None, bool]:
     """The best of the polished starts, and whether any ran away."""
     best, values, ran_away = None, [math.inf], False
+    descended = _descent(solved, form)
     for number, start in enumerate(starts, start=1):
         progress.report(f"polishing start {number}")
-        point = _descended(solved, form, start)
+        point = descended(start)
         if point is not None and np.abs(point).max(initial=0) >= FAR:
             ran_away = True
         elif point is not None:
@@ -98,11 +105,12 @@ def _minimizers(
     """The distinct optimal points that the glued atoms lead to, and whether none was left out."""
     glued, complete = atoms.glue(found, form.size)
     kept: list[Floats] = []
+    descended = _descent(solved, form)
     for number, start in enumerate(glued):
         # If the first atoms are not optimal, a constraint holds only on average.
         if not solved.settings.remaining if kept else number >= _BRIEF:
             return kept, False
-        point = _descended(solved, form, moments.unscaled(start))
+        point = descended(moments.unscaled(start))
         if point is None or not solved.closed_by(form.value(point)):
             continue
         if all((np.abs(point - other) > 1e-4 * moments.scaling.scale).any() for other in kept):

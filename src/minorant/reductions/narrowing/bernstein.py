@@ -40,8 +40,8 @@ def coefficients_below(
     degree = int(exponents.max(initial=0))
     reach = np.abs(values) * np.append(sizes, 1)[monomials].prod(axis=1)
     rounding = 8 * EPSILON * (degree + 2) * (unknowns.shape[1] + 1)
-    errors = np.bincount(rows, reach * np.where(inside, rounding, 1), count)
-    errors = 1.001 * (errors + polynomials.uncertainty(sizes))
+    lost = np.bincount(rows, reach * np.where(inside, rounding, 1), count)
+    errors = 1.001 * (lost + polynomials.uncertainty(sizes))
     table = np.zeros((count, *(degree + 1,) * unknowns.shape[1]))
     table[(rows[inside], *exponents[inside].T)] = values[inside]
     for own in unknowns.T:  # each step turns the first axis into Bernstein form, and puts it last

@@ -8,6 +8,7 @@ optimization-based bound tightening, J. Global Optim. 67 (2017).
 
 import math
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -61,10 +62,11 @@ class LinearProgram:
         matrix = sparse.csc_array((entries, (rows, columns)), (count, len(low)))
         self._objective = -np.bincount(columns[rows == 0], entries[rows == 0], len(low)) * 1.0
         offsets[0] += level
-        self._highs, self._status = highspy.Highs(), highspy.HighsModelStatus
+        self._highs: Any = highspy.Highs()  # its type stubs lack getDualRay
+        self._status = highspy.HighsModelStatus
         for name, value in _OPTIONS.items():
             self._highs.setOptionValue(name, value)
-        program = highspy.HighsLp()
+        program: Any = highspy.HighsLp()
         program.num_row_, program.num_col_ = matrix.shape
         program.col_cost_ = self._objective
         program.col_lower_ = np.where(limited, -1, np.where(np.isinf(low), -np.inf, 0))
@@ -141,10 +143,10 @@ class LinearProgram:
             waiting[side, column], cost = False, np.zeros(len(low))
             cost[column] = 1 - 2 * side
             solution = self._solve(cost, 0.0, _PRIMAL)
-            if solution is not None and solution.columns is None:
+            if solution is None:
+                continue
+            if (seen := solution.columns) is None:
                 return [solution.multipliers]
-            if solution is not None:
-                seen = solution.columns
-                gained = (seen[column] - low[column], high[column] - seen[column])[side]
-                found += [solution.multipliers] * bool(gained > 0.02 * self._scale[column])
+            gained = (seen[column] - low[column], high[column] - seen[column])[side]
+            found += [solution.multipliers] * bool(gained > 0.02 * self._scale[column])
         return found

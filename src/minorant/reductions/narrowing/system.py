@@ -168,7 +168,7 @@ class System:
     def sets(self) -> dict[int, Floats]:
         """For each unknown that an equality confines to a finite set: ranges (values, 2)."""
         lengths = np.diff(self.polynomials.support().indptr)
-        found = {}
+        found: dict[int, Floats] = {}
         for row in np.flatnonzero(self.equal & (lengths == 1) & (self.polynomials.degrees > 1)):
             own = slice(self.starts[row], self.starts[row + 1])
             powers = self.factors[self.columns[own]]
