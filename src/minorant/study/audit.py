@@ -320,7 +320,10 @@ class Audit:
         if exact is not None and self._reaches(exact, claim):
             return "proved", self._weaker(exact, claim)
         found = self._declared(self._check)
-        if found is None or not self._reaches(found, claim):
+        # The check of format 1 did not pay for radii. The weaker number is the one reported.
+        if found is None or not self._reaches(
+            found, claim, _NEARLY if self.stored.format == 1 else _ROUNDING
+        ):
             gives = "no bound" if found is None else f"the bound {found:.12g}"
             raise Failure(f"For this problem the certificate gives {gives}, not {claim:.12g}.")
         if exact is not None and self._reaches(exact, claim, _NEARLY):

@@ -48,7 +48,7 @@ def _assembled(space: FourierProblem) -> tuple[StructuredProblem, list[Polynomia
         elif series.coefficients.nnz:
             nonnegative.append(series)
     require_moderate(*nonnegative)
-    base = algebra.structured_problem(space.program, space.size, space.functional_sums, others)
+    base = algebra.structured_problem(space.program, space.size, space.functional, others)
     # Every mode meets every other, so a sparse relaxation would only be weaker.
     base = dataclasses.replace(base, elements=np.arange(base.size)[None])
     ends = np.where(np.arange(base.size) < space.field_count, space.method.bound or np.inf, np.inf)

@@ -110,7 +110,7 @@ class FourierProblem(Discretized):
         polynomial, others = Splitter([*jets_in(plain), *self.problem.variables]).split(plain)
         return without_jets(sympy.Add(*polynomial)) if others else expression, others
 
-    def functional_sums(self, functional: Functional) -> Sums:
+    def functional(self, functional: Functional) -> Sums:
         """One row that holds a functional's terms."""
         if (found := algebra.registered_terms(self, functional)) is not None:
             return found

@@ -99,7 +99,7 @@ class Sweep(Rows):
             cells.insert(_SHOWN // 2, ["..."] * len(keys))
         statuses, reasons = Counter[Cell](), dict[Cell, Cell]()
         for row in self:
-            limited = row.get("limit_proved") is False and row.get("bound") is not None
+            limited = row.get("details.limit_proved") is False and row.get("bound") is not None
             statuses[f"{row['status']}{' within a limit that is not proved' * limited}"] += 1
             if row["status"] in ("failed", "not_applicable") and len(reasons) < 3:
                 reasons.setdefault(row["reason"], row["point"])
