@@ -13,26 +13,30 @@ from minorant.core import registry as methods
 from minorant.model.vocabulary import words
 
 NAMES = """
-    BuiltinSolver Comparison Compiled Eq InputError MinorantError NotApplicable Problem Result
-    Sweep TooLarge along anisoperimetric_ratio area autocorrelation box chain compare diff disk
-    dot ellipse enhanced_sdp field first_moments fix fourier grad grid hct hermite hull
-    hull_function integral interaction interp interval lagrange laminate laplacian length load
-    load_result maximize measure mesh minimize moment next norm occupation parabolas parabolic
-    parametric parse per_particle periodize piecewise polish polygon pontryagin psd read
-    rectangle relocation schulz_snyder shor sweep three_point torus variable verify young
+    BuiltinSolver Comparison Compiled Eq I InputError MinorantError NotApplicable Problem Result
+    Sweep TooLarge along anisoperimetric_ratio area at autocorrelation basin_hopping
+    boundary_integral box branch chain compare conj cross curl det diff disk div dot ellipse
+    enhanced_sdp field first_moments fix for_all fourier grad grid hct hermite hull
+    hull_function identity im index integral interaction interp interval lagrange laminate
+    laplacian length load load_result maximize measure mesh minimize minorize moment next norm
+    normal occupation parabolas parabolic parametric parse part particles per_particle periodic
+    periodize piecewise polish polygon pontryagin presolve product products psd re read
+    rectangle relocation running_sums schulz_snyder shor space sphere sum sweep three_point
+    tighten torus trace transpose variable vector verify young
 """
 EXTEND = """
-Context ExactProblem Reduced Reduction Relation Subject TypedCertificate Unprovable
-    Bound Candidate Certificate ConvexProgram Declaration Discretization Discretized
-    FieldSolution Findings Form Inequalities InputError Integral Lifting MeasureSolution
-    NotApplicable Outcome PolynomialForm Polynomials Recovery Relaxation Relaxed Settings Solved
-    TooLarge option polynomial_form positive register whole
+    Bound Candidate Certificate Context ConvexProgram Declaration Discretization Discretized
+    ExactProblem FieldSolution Findings Form Inequalities InputError Integral Lifting
+    MeasureSolution NotApplicable Outcome PolynomialForm Polynomials Recovery Reduced Reduction
+    Relation Relaxation Relaxed Settings Solved Subject TooLarge TypedCertificate Unprovable
+    option polynomial_form positive register whole
 """
 WORDS = """
-    abs along anisoperimetric_ratio area box complex cos cosh curve diff disk dot ellipse exp
-    floor grad integral interaction interp interval laplacian length load log max mesh min next
-    norm parabolas parametric per_particle periodize pi piecewise polygon psd rectangle sin sinh
-    sqrt tan tanh torus π
+    I abs acos along anisoperimetric_ratio area asin at atan atan2 boundary_integral box complex
+    conj cos cosh cross curl curve det diff disk div dot ellipse erf exp floor grad identity im
+    integral interaction interp interval laplacian length load log max mesh min mod next norm
+    normal parabolas parametric part per_particle periodize pi piecewise polygon product psd re
+    rectangle sin sinh space sphere sqrt sum tan tanh torus trace transpose π
 """
 RESULT = """
     format sense status reason value bound continuum_bound gap rigor solution details methods
@@ -41,19 +45,31 @@ RESULT = """
 OPTIONS = {
     "exact": "",
     "parabolic": "pieces",
-    "grid": "points",
+    "periodic": "particles",
+    "grid": "points width centre",
     "lagrange": "cells size bound ball degree",
     "hermite": "cells size bound ball",
     "hct": "cells size bound ball",
     "fourier": "modes bound",
+    "normalize": "",
+    "restrict": "",
+    "confine": "",
+    "lift": "",
+    "minorize": "degree",
+    "presolve": "",
+    "tighten": "",
+    "running_sums": "",
+    "products": "",
     "autocorrelation": "",
     "hull": "",
-    "enhanced_sdp": "",
     "young": "",
+    "enhanced_sdp": "",
     "moment": "order sparsity closure steps",
+    "branch": "inner nodes",
     "occupation": "degree pieces",
     "shor": "",
     "three_point": "",
+    "basin_hopping": "hops",
     "hull_function": "",
     "relocation": "restarts",
     "laminate": "teeth",
@@ -64,27 +80,27 @@ OPTIONS = {
 }
 FLAGS = {
     "solve": """
-    --set --discretize --relax --recover --solver --seed --time-limit --json --output --plot
-    --vtk
+    --set --discretize --relax --recover --reduce --solver --seed --time-limit --gap
+    --absolute-gap --enclose --json --output --plot --vtk
 """,
-    "inspect": "--set --discretize --relax --recover --json",
+    "inspect": "--set --discretize --relax --recover --reduce --json",
     "list": "--json",
     "compare": """
-    --set --discretize --relax --recover --solver --seed --time-limit --json --format --output
-    --plot
+    --set --discretize --relax --recover --solver --seed --time-limit --gap --absolute-gap
+    --enclose --json --format --output --plot
 """,
     "verify": "--json",
     "plot": "--output --plot",
     "export": "--output --set --discretize --relax",
     "sweep": """
-    --vary --output --set --discretize --relax --recover --solver --seed --time-limit --workers
-    --scheduler --json --plot --show
+    --vary --output --set --discretize --relax --recover --reduce --solver --seed --time-limit
+    --gap --absolute-gap --enclose --record --workers --scheduler --json --plot --show
 """,
 }
 
 
 def test_python_names():
-    assert set(mn.__all__) >= set(NAMES.split())
+    assert sorted(mn.__all__) == sorted(NAMES.split())
     assert all(getattr(mn, name) for name in mn.__all__)
     assert sorted(extend.__all__) == sorted(EXTEND.split())
     assert testing.__all__ == ["check_relaxation"]
@@ -96,11 +112,11 @@ def test_the_reference_names_them_all():
 
 
 def test_words_of_the_language():
-    assert set(words()) >= set(WORDS.split())
+    assert set(words()) == set(WORDS.split())
 
 
 def test_methods_and_their_options():
-    kinds = [kind for stage in methods.STAGES for kind in methods.registered(stage)]
+    kinds = [kind for stage in (*methods.STAGES, "reduce") for kind in methods.registered(stage)]
     own = [kind for kind in kinds if kind.__module__.startswith("minorant.")]
     assert {kind.name: " ".join(kind.options()) for kind in own} == OPTIONS
 

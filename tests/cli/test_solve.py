@@ -23,7 +23,7 @@ def test_json_is_alone_on_standard_output(minorant, examples):
     arguments = "--set", "n=16", "--relax", "moment(order = d - 1)", "--json"
     done = minorant("solve", examples / "swift_hohenberg.mnt", *arguments)
     result = json.loads(done.stdout)
-    assert list(result) == [*KEYS.split(), "timings", "warnings"]
+    assert list(result) == [*KEYS.split(), "timings", "warnings", "enclosure"]
     assert (result["status"], result["details"]["order"]) == ("gap", 2)
     assert result["solution"]["u"]["points"][:2] == [[-32], [-28]]
     assert "warning: The candidate touches the limit" in done.stderr

@@ -72,8 +72,12 @@ class FourierProblem(Discretized):
         least, each = _QUADRATURE[self.torus.dimension]
         #: The points along each axis of the trapezoidal rule for terms that are not polynomial.
         self.quadrature_points = np.maximum(least, each * self.modes)
-        self.sampler = Sampler(problem, self.torus, self.reach)
         self._terms: dict[sympy.Expr, list[Term]] = {}
+
+    @functools.cached_property
+    def sampler(self) -> Sampler:
+        """Made on first use, so that too many modes are refused before any array is."""
+        return Sampler(self.problem, self.torus, self.reach)
 
     def describe(self) -> str:
         modes = " by ".join(map(str, self.modes))
