@@ -91,7 +91,7 @@ def _lowest(
         if not solved.final:  # a stronger relaxation will give better starts
             brief = _BRIEF // (2 if form.size > _LARGE else 1) * (2 if best is None else 1)
             most = min(most, len(solved.starts) + brief)
-        enough = number > most
+        enough = number > most or (ran_away and solved.bound is None and number > 1)
         agreeing = np.isclose(values[1:], min(values), rtol=1e-9, atol=0).sum()
         convinced = form.size > _LARGE and agreeing >= max(_AGREEING, number / 2)
         if enough or convinced or (best is not None and solved.closed_by(min(values))):
