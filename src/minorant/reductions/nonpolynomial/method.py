@@ -22,7 +22,7 @@ from minorant.proof.balls import Unprovable
 from minorant.proof.polynomials import ExactProblem
 from minorant.reductions.base import Context, Reduced, Reduction
 from minorant.reductions.nonpolynomial.problem import GIVE_LIMITS, Split, Substituted
-from minorant.reductions.nonpolynomial.substitution import Tape
+from minorant.reductions.nonpolynomial.tape import Tape
 
 _HIGHEST_DEGREE = 20
 _FIRST_ACCURACY = 1e-5

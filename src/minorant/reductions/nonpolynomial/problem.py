@@ -30,7 +30,8 @@ from minorant.reductions.nonpolynomial.sites import (
     Sites,
     summed,
 )
-from minorant.reductions.nonpolynomial.substitution import Substitution, Tape
+from minorant.reductions.nonpolynomial.substitution import Substitution
+from minorant.reductions.nonpolynomial.tape import Tape
 
 GIVE_LIMITS = 'Give the unknowns limits that keep it finite, as in "subject to 0.1 <= a <= 10".'
 

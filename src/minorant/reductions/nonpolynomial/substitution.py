@@ -24,43 +24,22 @@ from typing import Any
 import numpy as np
 import sympy
 
-from minorant.core.arrays import Floats, Integers
+from minorant.core.arrays import Integers
 from minorant.core.errors import NotApplicable, brief
 from minorant.model.ranges.gradients import enclosure
 from minorant.numerics.intervals import Interval, exactly, sqrt
 from minorant.reductions.nonpolynomial.chebyshev import Approximant, T
+from minorant.reductions.nonpolynomial.shapes import (
+    algebraic,
+    even_power_of_abs,
+    liftable,
+    separable,
+    weighted_cases,
+)
 from minorant.reductions.nonpolynomial.sites import Arithmetic, Rows, Sites, zeros
+from minorant.reductions.nonpolynomial.tape import Tape
 
-_HIGHEST_ROOT = 6
 _RANGES = 8  # the most polynomials that one part gets, over all its sites
-
-
-class Tape:
-    """The choices of a walk, in order. One that is given is played back."""
-
-    def __init__(self, entries: Sequence[Any] | None = None) -> None:
-        self.entries, self._playing, self._next = list(entries or ()), entries is not None, 0
-
-    def choose(self, make: Callable[[], Any]) -> Any:
-        if not self._playing:
-            self.entries.append(make())
-        self._next += 1
-        return self.entries[self._next - 1]
-
-    def limits(self, known: Interval, margin: Any = 1e-12) -> Interval:
-        """Limits that hold a range, with a margin for the rounding of another arithmetic."""
-
-        def widened() -> list[Floats]:
-            return [
-                known.low - margin * np.abs(known.low),
-                known.high + margin * np.abs(known.high),
-            ]
-
-        ends = np.array(self.choose(widened), dtype=float).reshape(2, len(known.low))
-        chosen = Interval(*ends).or_whole()  # a stored file has null for an infinite end
-        if not ((chosen.low <= known.low) & (known.high <= chosen.high)).all():
-            raise ValueError("a stored range does not hold the true one")
-        return chosen
 
 
 @dataclass(frozen=True)
@@ -119,7 +98,7 @@ class Substitution:
         if not node.has(*sites.arguments):
             return Model(self._constants(sites, node), zeros(sites.count))
         symbols = sites.symbols(node)
-        if len(symbols) == 1 and not _algebraic(node, symbols[0]):
+        if len(symbols) == 1 and not algebraic(node, symbols[0]):
             return self._approximated(sites, node, symbols[0])
         if node.is_Add:
             parts = [self.model(sites, part) for part in node.args]
@@ -127,14 +106,14 @@ class Substitution:
         if node.is_Mul:
             return self._product(sites, node.args)
         if node.is_Pow and node.exp.is_Integer and node.exp > 0:
-            base = node.base.args[0] if _even_power_of_abs(node) else node.base
+            base = node.base.args[0] if even_power_of_abs(node) else node.base
             return self._product(sites, [base] * int(node.exp))
         known = self._range(sites, node)
         if self.tape.choose(
             lambda: bool((known.high - known.low < 1e-12 * np.abs(known.low)).all())
         ):
             return Model(self._constants(sites, node), zeros(sites.count))
-        if self.lifting and _liftable(node):
+        if self.lifting and liftable(node):
             return self._root(sites, node) if node.is_Pow else self._extremum(sites, node)
         return self._other(sites, node)
 
@@ -168,8 +147,8 @@ class Substitution:
             inner = node.exp * sympy.log(node.base)
             if (self._range(sites, node.base).low > 0).all():
                 return self._approximated(sites, sympy.exp(inner, evaluate=False), inner)
-        if isinstance(node, sympy.Piecewise) and _separable(node, sites):
-            return self.model(sites, _weighted_cases(node))
+        if isinstance(node, sympy.Piecewise) and separable(node, sites):
+            return self.model(sites, weighted_cases(node))
         alone = len(varying) == 1 and isinstance(varying[0], sympy.Expr)
         if alone and not sites.symbols(node.xreplace({varying[0]: T})):
             return self._approximated(sites, node, varying[0])
@@ -288,7 +267,7 @@ class Substitution:
         """Those of all powers that are lifted, by the shape of the base and by their sign."""
         found: dict[Any, list[sympy.Rational]] = {}
         for sites in self.all_sites:
-            for power in filter(_liftable, sites.expression.atoms(sympy.Pow)):
+            for power in filter(liftable, sites.expression.atoms(sympy.Pow)):
                 found.setdefault((sites.shape(power.base), bool(power.exp > 0)), []).append(
                     power.exp
                 )
@@ -364,55 +343,6 @@ def _total(parts: Iterable[Any]) -> Any:
 
 def _power(rows: Rows, exponent: int) -> Rows:
     return functools.reduce(operator.mul, [rows] * exponent)
-
-
-def _even_power_of_abs(node: sympy.Pow) -> bool:
-    return isinstance(node.base, sympy.Abs) and bool(node.exp.is_even)
-
-
-def _liftable(node: sympy.Basic) -> bool:
-    if node.is_Pow:
-        whole = node.exp.is_Integer and node.exp > 0
-        return bool(node.exp.is_Rational and node.exp.q <= _HIGHEST_ROOT and not whole)
-    return isinstance(node, sympy.Abs | sympy.Min | sympy.Max)
-
-
-def _algebraic(node: sympy.Basic, symbol: sympy.Basic) -> bool:
-    """Whether lifting alone makes it a polynomial."""
-    if node == symbol or not node.has(symbol):
-        return True
-    polynomial = node.is_Add or node.is_Mul or (node.is_Pow and node.exp.is_Integer)
-    return (polynomial or _liftable(node)) and all(_algebraic(part, symbol) for part in node.args)
-
-
-def _separable(node: sympy.Piecewise, sites: Sites) -> bool:
-    """Whether position decides the case, and each case is defined also where it does not hold."""
-    total = (
-        sympy.sin,
-        sympy.cos,
-        sympy.exp,
-        sympy.tanh,
-        sympy.atan,
-        sympy.Abs,
-        sympy.Min,
-        sympy.Max,
-    )
-    parts = (p for case in node.args for p in case.expr.atoms(sympy.Function, sympy.Pow))
-    return not any(case.cond.has(*sites.arguments) for case in node.args) and all(
-        isinstance(part, total) or (part.is_Pow and part.exp.is_Integer and part.exp > 0)
-        for part in parts
-        if part.has(*sites.arguments)
-    )
-
-
-def _weighted_cases(node: sympy.Piecewise) -> sympy.Expr:
-    """Cases in position, as a sum with coefficients that are 0 or 1."""
-    return sympy.Add(
-        *(
-            case.expr * sympy.Piecewise(*((int(own is case), own.cond) for own in node.args))
-            for case in node.args
-        )
-    )
 
 
 def _grouped(known: Interval) -> tuple[list[tuple[float, float]], Integers]:
