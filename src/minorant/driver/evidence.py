@@ -46,9 +46,9 @@ def _labels(discretized: Discretized) -> dict[str, Any] | None:
 
 def renumbering(stored: Mapping[str, Any] | None, discretized: Discretized, size: int) -> Integers:
     """The number that each of a file's `size` unknowns has now. Raises ValueError."""
-    places, current = np.arange(size), _labels(discretized)
+    numbering, current = np.arange(size), _labels(discretized)
     if current is None or not len(current["field"]):
-        return places
+        return numbering
     count, dimension = current["position"].shape
     if stored is None or len(stored["field"]) != count or size < count:
         raise ValueError("the mesh has another number of unknowns")
@@ -60,7 +60,7 @@ def renumbering(stored: Mapping[str, Any] | None, discretized: Discretized, size
         )
         return np.column_stack([numbers(labels["field"], count), position / extent, orders])
 
-    distances, places[:count] = KDTree(keys(current)).query(keys(stored))
-    if distances.max() > 1e-10 or len(np.unique(places)) < size:
+    distances, numbering[:count] = KDTree(keys(current)).query(keys(stored))
+    if distances.max() > 1e-10 or len(np.unique(numbering)) < size:
         raise ValueError("the mesh has other nodes")
-    return places
+    return numbering

@@ -160,7 +160,12 @@ class _Rounds:
     def run(self) -> Attempt:
         best = self._attempt(None)
         lost = best.found.point is None and best.recovery.rank is not None and not best.settled
-        if lost and isinstance(best.route.base, StructuredProblem):
+        # With no bound either, the problem is most likely unbounded, and descents run long.
+        if (
+            lost
+            and isinstance(best.route.base, StructuredProblem)
+            and (best.bound.value is not None or best.route.steps)
+        ):
             best = self._searched(best, self.settings.share(0.25))
         while self.settings.remaining and len(self.bounds) < _ROUNDS:
             with self.clock.stage("relax"):

@@ -42,7 +42,7 @@ class Subject:
 
     `form` is what the relaxation took, after every reduction. `wanted` is the bound that is
     claimed on its objective, infinite for infeasibility; it only tells how hard to try.
-    `places[k]` is the number that the file's unknown k has now, or None if nothing moved.
+    `numbering[k]` is the number that the file's unknown k has now, or None if nothing moved.
     """
 
     discretized: Discretized
@@ -50,7 +50,7 @@ class Subject:
     relaxation: "Relaxation"
     wanted: float
     assemble: Callable[[], ExactProblem]
-    places: Integers | None = None
+    numbering: Integers | None = None
 
     @functools.cached_property
     def relaxed(self) -> "Relaxed":

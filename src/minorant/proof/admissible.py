@@ -110,13 +110,11 @@ class _Fields:
         for jet, data, facets in self._boundary_data():
             row, own = self.problem.fields.index(jet.field), self._on_facets(jet, facets)
             dofs = self.space.cell_dofs[facets.owners][:, own]
-            places = self._nodes[own][:, facets.local].T
-            positions = {
-                x: net.ordinates @ places for x, net in facets.inputs.items() if net.degree
-            }
+            nodes = self._nodes[own][:, facets.local].T
+            positions = {x: net.ordinates @ nodes for x, net in facets.inputs.items() if net.degree}
             self.dofs[row, dofs] = balls.evaluate(data, positions)
             for (facet, node), dof in np.ndenumerate(dofs):
-                corners = facets.vertices[facet, places[:, node] > 0]
+                corners = facets.vertices[facet, nodes[:, node] > 0]
                 self._given.setdefault((row, int(dof)), (data, corners))
                 if not self._is_given_as(row, int(dof), data):
                     raise NotApplicable(

@@ -178,7 +178,7 @@ class Audit:
         )
         return Settings(gap=share).closes(value, bound, absolute)
 
-    def _places(self, size: int) -> Integers:
+    def _numbering(self, size: int) -> Integers:
         return evidence.renumbering(self.stored._evidence["unknowns"], self.discretized, size)
 
     @functools.cached_property
@@ -187,7 +187,7 @@ class Audit:
         if self.stored._evidence["point"] is None:
             return None
         point = np.array(self.stored._evidence["point"], dtype=float)
-        point = point[np.argsort(self._places(len(point)))]
+        point = point[np.argsort(self._numbering(len(point)))]
         return point if self.path.base is self.path.form else point[: self.path.base.size]
 
     def _value(self) -> None:
@@ -222,14 +222,16 @@ class Audit:
 
     @functools.cached_property
     def subject(self) -> Subject:
-        path, claim, places = self.path, self.stored.bound, None
+        path, claim, numbering = self.path, self.stored.bound, None
         if self.stored._evidence["unknowns"] is not None and isinstance(path.form, PolynomialForm):
             # A reduction that renumbers has its record in the numbering of its own day.
             plain_route = all(step.form.size == step.source.size for step in path.steps)
-            places = self._places(path.form.size if plain_route else path.base.size)
-            places = places if plain_route else None
+            numbering = self._numbering(path.form.size if plain_route else path.base.size)
+            numbering = numbering if plain_route else None
         wanted = math.inf if claim is None else self.problem.sign * claim
-        return Subject(self.discretized, path.form, self.relaxation, wanted, self._exactly, places)
+        return Subject(
+            self.discretized, path.form, self.relaxation, wanted, self._exactly, numbering
+        )
 
     @functools.cached_property
     def certificate(self) -> TypedCertificate:

@@ -80,5 +80,5 @@ class OnBox:
             relaxation=self.method,
             wanted=wanted,
             assemble=assemble,
-            places=None,
+            numbering=None,
         )

@@ -42,7 +42,7 @@ class SumOfSquares(TypedCertificate):
     def read(cls, stored: Mapping[str, Any], subject: Subject) -> Self:
         if (stored["kind"], stored.get("version", 1)) != (cls.kind, cls.version):
             raise ValueError(f"it is not of the kind {cls.kind}, version {cls.version}")
-        moved = subject.places
+        moved = subject.numbering
         return cls(read_identity(stored, np.arange(subject.form.size) if moved is None else moved))
 
 
