@@ -229,7 +229,7 @@ def test_truncation_finds_the_wells_and_respects_the_boundary_values():
 
 
 def test_a_bound_never_exceeds_the_level_that_proved_its_limits():
-    problem = mn.parse(LINE + "minimize integral(u'^2/2 + 15*cos(u))\nboundary u = 0")
+    problem = mn.parse(LINE + "minimize integral(u'^2/2 + 15*cos(u) + u/10)\nboundary u = 0")
     discretized = corrected(problem, 32, level=-14.0, accuracy=1e-3)  # which no field reaches
     assert discretized.declared(least(discretized)) == -14
 

@@ -66,7 +66,8 @@ def test_the_same_seed_gives_the_same_result(examples):
 
 def test_a_failed_recovery_keeps_the_bound(examples, monkeypatch):
     monkeypatch.setattr(polish, "search", lambda solved: 1 / 0)
-    result = mn.read(examples / "three_minimizers.mnt").solve()
+    problem = mn.read(examples / "three_minimizers.mnt")
+    result = problem.solve(mn.moment(order=2), mn.polish())
     assert (result.status, result.value) == ("no_candidate", None)
     assert result.bound == pytest.approx(-2)
     assert "ZeroDivisionError" in result.reason

@@ -110,12 +110,14 @@ def test_a_rayleigh_quotient_gives_the_eigenvalue_of_the_mesh():
 
 def test_a_quotient_with_a_boundary_value_is_not_normalized():
     text = "domain x in interval(0, 1);field u;minimize integral(u'^2)/integral(u^2);boundary u = x"
-    assert "normalize" not in solve(text, mn.lagrange(cells=2)).methods.reduce
+    assert "normalize" not in repr(
+        mn.parse(text.replace(";", "\n")).compile(mn.lagrange(cells=2)).inspect()
+    )
 
 
 def test_a_straight_line_is_shortest():
     text = "domain x in interval(0, 1);field u;minimize integral(sqrt(1 + u'^2));boundary u = x"
-    result = solve(text, mn.lagrange(cells=4))
+    result = solve(text, mn.lagrange(cells=4), mn.moment())
     assert (result.status, result.value) == ("optimal", pytest.approx(math.sqrt(2)))
     assert result.details.lifted_unknowns == 4
     assert mn.verify(result).rigor == "proved"

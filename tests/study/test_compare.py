@@ -134,9 +134,9 @@ def test_the_files_recovery_rule_bars_no_row():
 
 
 def test_a_problem_that_nothing_takes_says_why():
-    (row,) = mn.compare(mn.parse("variable a\nminimize sin(a)"))
-    assert row.status == "not_applicable"
-    assert "sin(a)" in row.reason
+    (row,) = mn.compare(mn.parse("variable a\nminimize exp(a) - a"))
+    assert (row.status, row.value) == ("no_bound", pytest.approx(1))
+    assert "No relaxation applies" in row.reason
 
 
 def test_the_size_is_that_of_the_order_that_gave_the_bound(file):

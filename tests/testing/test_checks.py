@@ -15,7 +15,10 @@ BOX = "variable a, b\n{} a*b + a\nsubject to -1 <= a <= 2, 1 <= b <= 3"
 PROBLEMS = [(mn.parse(BOX.format("minimize")), -4), (mn.parse(BOX.format("maximize")), 8)]
 
 
-@pytest.mark.parametrize("kind", BUILT_IN, ids=lambda kind: kind.name)
+@pytest.mark.parametrize(
+    "kind",
+    [pytest.param(k, id=k.name, marks=[pytest.mark.slow] * (k.name == "branch")) for k in BUILT_IN],
+)
 def test_built_in_relaxations_pass(kind):
     assert len(check_relaxation(kind)) >= 2
 

@@ -159,7 +159,7 @@ class _Rounds:
 
     def run(self) -> Attempt:
         best = self._attempt(None)
-        lost = best.found.point is None and best.recovery.rank is not None and not best.settled
+        lost = best.found.point is None and self.plan.recover is None and not best.settled
         # With no bound either, the problem is most likely unbounded, and descents run long.
         if (
             lost

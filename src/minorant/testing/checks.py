@@ -107,7 +107,7 @@ def _certificate_faults(
     case: Case, route: Route, certificate: Certificate, generator: np.random.Generator
 ) -> Iterator[str]:
     first = route.relaxed.check(certificate).value
-    fresh = _route(case, route.relaxed.method).relaxed
+    fresh = route.relaxed.method.relax(route.form)
     try:
         again = fresh.check(_mapped(certificate, lambda array: np.array(array, dtype=float))).value
     except Exception as error:

@@ -165,6 +165,9 @@ class BranchRelaxed(Relaxed):
     def check(self, certificate: Tree) -> Bound:
         if not isinstance(certificate, Tree):
             raise checking.misfit()
+        steps = (pair for node in certificate.nodes for pair in node.step.multipliers)
+        if any(values.ndim != 1 for _, values in steps):
+            raise checking.misfit()
         bound = certificate.bound(self._system, lambda box, own: self._on(box).check(own).value)
         if bound > -math.inf:
             return Bound(bound)

@@ -3,6 +3,7 @@
 import contextlib
 import dataclasses
 import functools
+import itertools
 import math
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
@@ -339,7 +340,7 @@ class MomentRelaxed(Relaxed):
                 wanted += [(len(b), b.side, b.side) for b in own.program.batches]
                 if [array.shape for array in arrays] == wanted:
                     return own
-        for other in self._others:
+        for other in itertools.chain(self._others, (make() for make in self._stand_ins())):
             with contextlib.suppress(InputError):
                 return other.for_certificate(arrays)
         raise checking.misfit()

@@ -15,6 +15,7 @@ from minorant.driver.pipeline import Compiled
 from minorant.driver.problem import Problem
 from minorant.driver.route import PathFinder, Plan
 from minorant.language.reader import read_method
+from minorant.methods.base import Relaxation
 from minorant.reductions.base import Context
 from minorant.report.result import Result
 from minorant.report.text import chosen_limits
@@ -109,7 +110,13 @@ def _applicable(problem: Problem, discretization: Method | None, notes: list[str
             continue
         for finder in finders:
             try:
-                method.relax(finder.path(kind.form).form)
+                form = finder.path(kind.form).form
+                last_resort = (
+                    kind.rescues is not Relaxation.rescues and method not in problem.methods
+                )
+                if last_resort and not method.rescues(form):
+                    continue
+                method.relax(form)
             except NotApplicable:
                 continue
             except TooLarge as error:
