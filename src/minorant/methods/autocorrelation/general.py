@@ -86,6 +86,8 @@ class UnrelaxedParticles(Relaxed):
 
 
 class HarmonicRelaxed(Relaxed):
+    allows_rescue = False  # no other relaxation gives the continuum bound or the decomposition
+
     def __init__(self, method: Relaxation, form: MixtureForm | SphereForm | ParticleForm) -> None:
         self.method, self.form, self.continuous = method, form, continuous_of(form)
         on_grid = isinstance(form, MixtureForm) and not form.layout.free

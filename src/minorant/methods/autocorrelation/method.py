@@ -92,6 +92,8 @@ class AutocorrelationDetails:
 
 
 class AutocorrelationRelaxed(Relaxed):
+    allows_rescue = False  # no other relaxation gives the continuum bound or the decomposition
+
     def __init__(self, method: Relaxation, form: PairEnergyForm) -> None:
         self.method, self.form, self.scale = method, form, form.scale
         self._reason: str | None = None
