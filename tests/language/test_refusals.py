@@ -203,6 +203,7 @@ def read_or_refuse(text):
 
 @settings(max_examples=600)
 @given(st.sampled_from(STATEMENTS), st.deferred(expressions))
+@pytest.mark.slow
 def test_any_expression_is_read_or_refused(statement, expression):
     read_or_refuse(f"{FIELD}variable a, w[1..2]\n{statement.format(expression)}")
 

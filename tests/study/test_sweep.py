@@ -196,6 +196,7 @@ def test_refusals_come_before_any_work(minorant, file, table, arguments, message
     assert (done.exit_code, message in done.stderr, table.exists()) == (2, True, False)
 
 
+@pytest.mark.slow
 def test_workers_have_one_thread_and_a_crash_costs_only_its_point(monkeypatch, tmp_path):
     monkeypatch.setenv("OPENBLAS_NUM_THREADS", "2")
     mark = tmp_path / "crashed once"
@@ -253,6 +254,7 @@ def test_a_stopped_command_leaves_no_worker_and_resumes(minorant, file, table, s
 
 @posix
 @pytest.mark.skipif(not importlib.util.find_spec("distributed"), reason="needs minorant[dask]")
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_finishes(table, tmp_path):
     from distributed import Client
 

@@ -248,7 +248,7 @@ class _Rounds:
 
     def _rescued(self) -> Route | None:
         """The first relaxation that offers to close what the chosen one left open."""
-        while self.rescuers:
+        while self.rescuers and self.route.relaxed.allows_rescue:
             kind, *self.rescuers = self.rescuers
             if kind.rescues is Relaxation.rescues or kind is type(self.route.relaxed.method):
                 continue

@@ -78,6 +78,8 @@ class Relaxed(ABC):
     solvers: tuple[str, ...] = (BUILTIN,)
     #: The size of the objective's coefficients, against which a value counts as zero.
     scale: float = 1.0
+    #: Whether a relaxation that `rescues` the form may take its place unasked.
+    allows_rescue: bool = True
 
     @property
     @abstractmethod

@@ -81,6 +81,7 @@ def test_no_bound_exceeds_a_feasible_value(seed, options):
 
 @settings(max_examples=40)
 @given(st.integers(0, 10**6), st.sampled_from(SPARSITIES), st.integers(0, 8))
+@pytest.mark.slow
 def test_a_solver_that_is_stopped_early_still_gives_a_valid_bound(seed, options, iterations):
     problem, least = random_problem(seed)
     relaxed = problem.compile(mn.moment(order=2, **options))._route.relaxed
