@@ -1,3 +1,4 @@
+import pytest
 from threadpoolctl import threadpool_limits
 
 from minorant.solvers import team
@@ -20,3 +21,11 @@ def test_limits_nest_and_leave_the_users_own_setting(monkeypatch):
                 assert counts() == {2}
             assert counts() == {1}
         assert counts() == {3}
+
+
+def test_a_blas_without_threads_does_not_limit_the_others(monkeypatch):
+    pytest.importorskip("scs")  # its wheel brings one
+    monkeypatch.setattr(team, "_blas", team._blas.__wrapped__)
+    monkeypatch.setattr(team.os, "cpu_count", lambda: 4)
+    with threadpool_limits(3):
+        assert team.cores() == 3

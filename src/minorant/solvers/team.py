@@ -19,11 +19,15 @@ from threadpoolctl import ThreadpoolController
 
 T = TypeVar("T")
 _MOST_THREADS = 8
+_UNTHREADED = ("disabled", "sequential")
 
 
 @functools.cache
 def _blas() -> ThreadpoolController:
-    return ThreadpoolController().select(user_api="blas")
+    """The libraries that can use threads. One built without, as SCS's is, always reports 1."""
+    blas = ThreadpoolController().select(user_api="blas")
+    threaded = [b for b in blas.info() if b.get("threading_layer") not in _UNTHREADED]
+    return blas.select(filepath=[b["filepath"] for b in threaded]) if threaded else blas
 
 
 class _Limits:
