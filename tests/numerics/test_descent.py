@@ -8,10 +8,13 @@ from scipy import optimize
 import minorant as mn
 from minorant.numerics.local.descent import descend, project
 from minorant.numerics.local.multipliers import multipliers
+from minorant.numerics.local.newton import Newton
+from minorant.numerics.local.problem import FAR
 
 
 def form_of(problem):
-    return problem.compile(mn.moment())._route.form
+    """The problem as it was declared, before presolve eliminates unknowns and constraints."""
+    return problem.compile(mn.moment())._route.base
 
 
 def test_it_agrees_with_slsqp_under_all_kinds_of_constraint():
@@ -67,6 +70,22 @@ def test_projection_reaches_rounding_or_gives_up():
 def test_it_leaves_a_saddle(text, least):
     form = form_of(mn.parse("variable x, y, z\n" + text))
     assert form.value(descend(form, np.zeros(3))) == pytest.approx(least, abs=1e-6)
+
+
+def test_a_runaway_along_a_curved_constraint_takes_few_steps(monkeypatch):
+    steps, step = [], Newton._step
+    monkeypatch.setattr(Newton, "_step", lambda *given: steps.append(1) or step(*given))
+    form = form_of(mn.parse("variable x, y\nminimize x\nsubject to y == x^2"))
+    point = descend(form, np.ones(2))
+    assert form.feasible(point) and point[1] >= FAR
+    assert len(steps) < 400
+
+
+@pytest.mark.parametrize("distance", [1e1, 1e3, 1e5])
+def test_a_distant_minimizer_on_a_curved_constraint(distance):
+    text = f"variable x, y\nminimize x + y/{2 * distance}\nsubject to y == x^2"
+    point = descend(form_of(mn.parse(text)), np.ones(2))
+    assert point == pytest.approx([-distance, distance**2], rel=1e-6)
 
 
 @pytest.mark.parametrize("seed", range(6))

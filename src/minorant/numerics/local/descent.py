@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Iterator
+from typing import Literal
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from minorant.numerics.local.projection import projected
 
 _ROUNDS = 25
 _STIFFNESS = 100.0
+_RESCALINGS = 16
 
 
 def descend(
@@ -55,9 +57,20 @@ def descend(
 def _stages(problem: Problem, point: Floats, rough: bool, deadline: float) -> Iterator[Floats]:
     """Feasible points from descents that each start afresh, in the units of the last one's end."""
     units, stiffness, previous = natural_units(problem, point), _STIFFNESS, np.inf
-    for _ in range(2 if rough else 4):
+    first = ScaledProblem(problem, units)
+    stages, rescalings = 2 if rough else 4, 0 if rough else _RESCALINGS
+    while stages:
         scaled = ScaledProblem(problem, units)
-        reached, converged = _minimized(scaled, point / units, stiffness, rough, deadline)
+        reached, ending = _minimized(
+            scaled, point / units, stiffness, rough, deadline, may_rescale=rescalings > 0
+        )
+        if ending == "outgrown":
+            yield (point := units * reached)
+            if first.ran_away(point / first.units):
+                return
+            units, rescalings = natural_units(problem, point), rescalings - 1
+            continue
+        stages -= 1
         if (feasible := projected(scaled, reached, deadline)) is None:
             if stiffness > _STIFFNESS or time.monotonic() > deadline:
                 return
@@ -78,7 +91,7 @@ def _stages(problem: Problem, point: Floats, rough: bool, deadline: float) -> It
             return
         before, units, previous = units, natural_units(problem, point), value
         if np.median(np.abs(np.log2(units / before))) < 7 and (
-            converged or fitted(scaled, feasible, 1e-8)[2] < 1e-6
+            ending == "converged" or fitted(scaled, feasible, 1e-8)[2] < 1e-6
         ):
             return
 
@@ -97,22 +110,40 @@ def project(problem: Problem, start: Floats) -> Floats | None:
 
 
 def _minimized(
-    problem: ScaledProblem, point: Floats, stiffness: float, rough: bool, deadline: float
-) -> tuple[Floats, bool]:
-    """The method of multipliers. Returns its last point, and whether it met its tolerance."""
+    problem: ScaledProblem,
+    point: Floats,
+    stiffness: float,
+    rough: bool,
+    deadline: float,
+    *,
+    may_rescale: bool,
+) -> tuple[Floats, Literal["converged", "outgrown", "stopped"]]:
+    """The method of multipliers. Returns its last point, and why it ended.
+
+    Along a curved constraint the penalty keeps the steps at about one unit. So a descent that has
+    outgrown its units ends at a feasible point, from which it can go on in larger ones.
+    """
     steps, tolerance = (30, 1e-4) if rough else (200, 1e-13)
     merit = AugmentedLagrangian(problem, point, stiffness)
     newton, first_penalty = Newton(merit, problem, deadline), merit.penalty
     if not problem.constraints:
-        return newton.minimize(point, steps, tolerance), newton.steps < steps
+        reached = newton.minimize(point, steps, tolerance)
+        return reached, "converged" if newton.steps < steps else "stopped"
     if merit.violation(point) < 1e-3:
         # A start that is nearly a minimizer comes with its multipliers, which keep it in place.
         estimates, _, residual = fitted(problem, point, 1e-4)
         if residual < 0.01:
             merit.start_from(estimates)
     violation, reached, stuck = np.inf, point, 0
+    reach = 64 * max(1.0, np.abs(point).max()) if may_rescale else np.inf
     for _ in range(_ROUNDS):
-        reached = newton.minimize(point, steps // 2, tolerance)
+        reached = newton.minimize(point, steps // 2, tolerance, reach)
+        if newton.outgrown:
+            near = merit.violation(reached) < 1
+            if near and (feasible := projected(problem, reached, deadline)) is not None:
+                return feasible, "outgrown"
+            reach = np.inf
+            reached = newton.minimize(reached, steps // 2, tolerance)
         if problem.ran_away(reached):  # perhaps only the penalty is too weak
             if problem.feasible(reached) or merit.penalty > 1e12 * first_penalty:
                 break
@@ -120,14 +151,14 @@ def _minimized(
             continue
         point, before = reached, violation
         if (violation := merit.update(point)) <= 100 * tolerance:
-            return point, True
+            return point, "converged"
         spent = newton.steps > 2 * steps or merit.penalty > 1e12 * first_penalty
         stuck = stuck + 1 if violation > 0.99 * before else 0
         if spent or stuck == 3 or time.monotonic() > deadline:
             break
         if violation > before / 10:
             merit.penalty *= 10 if violation < before / 1.1 else 100
-    return reached, False
+    return reached, "stopped"
 
 
 def _restart(

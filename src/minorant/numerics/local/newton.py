@@ -18,6 +18,8 @@ from minorant.core.arrays import EPSILON, Booleans, Floats
 from minorant.numerics.local.linear import Hessian, Solver
 from minorant.numerics.local.problem import ScaledProblem, generic
 
+_PATIENCE = 20  # steps, within which a descent that converges quickly is never interrupted
+
 
 class Merit(Protocol):
     def value(self, point: Floats) -> float: ...
@@ -44,16 +46,25 @@ class Newton:
 
     def __init__(self, merit: Merit, box: ScaledProblem, deadline: float) -> None:
         self._merit, self._box, self._deadline = merit, box, deadline
-        self._shift, self.steps = 0.0, 0
+        self._shift, self.steps, self.outgrown = 0.0, 0, False
 
-    def minimize(self, point: Floats, steps: int, tolerance: float) -> Floats:
-        """Descend until the predicted decrease is below `tolerance` times the value."""
+    def minimize(
+        self, point: Floats, steps: int, tolerance: float, reach: float = np.inf
+    ) -> Floats:
+        """Descend until the predicted decrease is below `tolerance` times the value.
+
+        A slow descent also ends once an unknown is larger than `reach`, and sets `outgrown`.
+        """
+        self.outgrown = False
         value, smooth = self._merit.value(point), None
         best = point, value
-        for _ in range(steps):
+        for step in range(steps):
             if not np.isfinite(value) or self._box.ran_away(point):
                 break
             if time.monotonic() > self._deadline:
+                break
+            if step >= _PATIENCE and np.abs(point).max() > reach:
+                self.outgrown = True
                 break
             self.steps += 1
             if (model := self._model(point, value)) is None:
