@@ -57,6 +57,9 @@ class Modes(Protocol):
     width: int
     size: int
 
+    @property
+    def exact_torus(self) -> Torus: ...
+
     def start(self, symbol: Jet) -> int: ...
 
     def terms(self, expression: sympy.Expr) -> list[Term]: ...
@@ -171,7 +174,8 @@ def _grouped(
     """Terms by their common factor: each with its function of position, and a whole multiple."""
     groups = defaultdict(list)
     for term in space.terms(expression):
-        weight = sympy.Mul(term.weight, *(frequency_unit(space.torus, jet) for jet in term.jets))
+        units = (frequency_unit(space.exact_torus, jet) for jet in term.jets)
+        weight = sympy.Mul(term.weight, *units)
         size, varying = weight.as_independent(*space.torus.coordinates, as_Add=False)
         rational, common = size.as_coeff_Mul()
         groups[common].append((term, varying, rational))
@@ -209,7 +213,8 @@ def integral(space: Modes, functional: Functional, integrand: sympy.Expr) -> Pol
             if isinstance(functional, Along) or rules.bandwidth(varying, torus) is None:
                 data, factor = _analysed(space, functional, varying, len(factors)), common
             else:
-                data, factor = _trigonometric(varying, torus), common * sympy.prod(torus.periods)
+                volume = sympy.prod(space.exact_torus.periods)
+                data, factor = _trigonometric(varying, torus), common * volume
             products = _leading(data, term, multiple, torus)
             for own in factors[:-1]:
                 products = products.times(own)

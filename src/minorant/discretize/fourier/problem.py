@@ -79,6 +79,11 @@ class FourierProblem(Discretized):
         """Made on first use, so that too many modes are refused before any array is."""
         return Sampler(self.problem, self.torus, self.reach)
 
+    @property
+    def exact_torus(self) -> Torus:
+        """The torus whose periods scale the derivatives and integrals of polynomial terms."""
+        return self.torus
+
     def describe(self) -> str:
         modes = " by ".join(map(str, self.modes))
         return f"{modes} modes, {self.field_count:,} real coefficients"
