@@ -22,7 +22,7 @@ import numpy as np
 import sympy
 from flint import arb, ctx, fmpq
 
-from minorant.core.arrays import Floats
+from minorant.core.arrays import EPSILON, Floats
 from minorant.core.errors import InputError, NotApplicable
 from minorant.core.findings import Findings
 from minorant.discretize.fourier import rules, series
@@ -34,6 +34,7 @@ from minorant.model.constraints import Constraint, Equality, Inequality
 from minorant.model.curves.curve import Curve
 from minorant.model.curves.functionals import Along, AnisoperimetricRatio, along, length
 from minorant.model.declaration import Declaration
+from minorant.model.domains import Torus
 from minorant.model.expressions import fraction
 from minorant.model.functionals import Integral
 from minorant.model.jets import jet, with_jets
@@ -137,6 +138,18 @@ def _sorted_area(curve: Curve, turns: int) -> tuple[Fraction, Fraction]:
 
 class CurveProblem(FourierProblem):
     """A problem that measures something along a curve."""
+
+    @functools.cached_property
+    def exact_torus(self) -> Torus:
+        """A period that is 2 pi / m to rounding, such as 2 * numpy.pi, is discretized as 2 pi / m.
+
+        The tangent angle has that period. With any other, moving the Wulff shape would change its
+        area by a rounding error of unknown sign, and no bound could be checked. Nothing is proved
+        of a declared problem with such a period.
+        """
+        period = 2 * sympy.pi / rules.turns_of(self.torus)
+        rounded = math.isclose(self.torus.periods[0], period, rel_tol=4 * EPSILON)
+        return Torus((period,)) if rounded else self.torus
 
     @functools.cached_property
     def _functionals(self) -> list[Along]:
