@@ -20,11 +20,14 @@ from minorant.numerics.local import descent
 from minorant.numerics.local.problem import FAR
 
 _DRAWS = 12
+_BRIEF = 3  # starts besides the given ones, while another round may follow
+_THOROUGH = 4  # starts, after which a descent is finished only if it beats the best point
+_REPEATS = 6  # descents that reach the best value again, after which the search ends
 _SMALL = 100  # unknowns
 
 
 def search(solved: Solved) -> Candidate:
-    """The lowest point found. The search ends as soon as one closes the gap."""
+    """The lowest point found. The search ends once one closes the gap, or keeps recurring."""
     form, mean = solved.form, solved.outcome.point
     assert isinstance(form, QuadraticForm)
     best = None if mean is None or (np.abs(mean) >= FAR).any() else project(form, mean)
@@ -34,19 +37,30 @@ def search(solved: Solved) -> Candidate:
         if sharp is not None and (np.abs(sharp) < FAR).all():
             best = min(sharp, best, key=form.value)
     warnings: tuple[str, ...] = ()
+    repeats = 0
     for number, start in enumerate(_starts(solved, form), start=1):
         if best is not None and (
             solved.closed_by(form.value(best)) or not solved.settings.remaining
         ):
             break
-        if number > 2 and not solved.settings.remaining:
+        if repeats == _REPEATS or (number > 2 and not solved.settings.remaining):
+            break
+        if not solved.final and best is not None and number > len(solved.starts) + _BRIEF:
             break
         progress.report(f"polishing start {number}")
-        point = _descend(form, start, solved.settings.deadline)
+        least = np.inf if best is None else form.value(best)
+        to_beat = least if number > _THOROUGH else np.inf
+        point = _descend(form, start, solved.settings.deadline, to_beat)
         if point is not None and np.abs(point).max(initial=0) >= FAR:
             warnings = ("A descent ran away to infinity, so an optimum may not exist.",)
-        elif point is not None and (best is None or form.value(point) < form.value(best)):
-            best = point
+        elif point is not None:
+            value = form.value(point)
+            if abs(value - least) <= 1e-9 * abs(value):
+                repeats += number > _THOROUGH  # the first starts are not random
+            elif value < least:
+                repeats = 0
+            if best is None or value < least:
+                best = point
     return Candidate(best, Findings(warnings=warnings))
 
 
@@ -72,8 +86,13 @@ def _starts(solved: Solved, form: QuadraticForm) -> Iterator[Floats]:
         yield mean + reach * generator.normal(size=form.size)
 
 
-def _descend(form: QuadraticForm, start: Floats, deadline: float) -> Floats | None:
+def _descend(form: QuadraticForm, start: Floats, deadline: float, to_beat: float) -> Floats | None:
     if not form.nonnegative:
+        if to_beat < np.inf:
+            near = descent.descend(form.base, start, rough=True, deadline=deadline)
+            if near is None or not form.value(near) < to_beat - 1e-12 * abs(to_beat):
+                return near
+            start = near
         return descent.descend(form.base, start, deadline=deadline)
     angles = [np.linspace(0, 2 * np.pi, 2 * len(part), endpoint=False) for part in form.nonnegative]
     point = start
