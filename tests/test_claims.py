@@ -6,6 +6,7 @@ from pathlib import Path
 import pytest
 
 import minorant as mn
+from minorant.core import progress
 
 
 def solve(text, *methods, **options):
@@ -64,6 +65,7 @@ def test_a_value_that_has_lost_digits_says_so():
     result = solve(
         f"domain x in interval(0, 1);field u;minimize {energy};boundary u = 0",
         mn.lagrange(cells=7, bound=2),
+        mn.moment(order=1),
     )
     assert any("cancel" in warning for warning in result.warnings)
 
@@ -91,6 +93,14 @@ def test_a_start_finds_a_narrow_well():
     first = solve(text, start={"a": 37.1231})
     assert first.value == pytest.approx(37.123**2 / 100 - 50, abs=1e-4)
     assert solve(text, start=first).value == pytest.approx(first.value)
+
+
+def test_a_round_that_changes_nothing_is_not_solved_again():
+    text = "variable a, b, c;minimize a*b + b*c + a*c;subject to a^2 == 1, b^2 == 1, c^2 == 1"
+    said = []
+    with progress.listening(lambda message, _: said.append(message)):
+        assert solve(text, mn.shor()).status == "gap"
+    assert said.count("solving shor") == 1
 
 
 def test_inspect_prints_the_route():

@@ -160,7 +160,10 @@ class PathFinder:
         finder = PathFinder(self.discretized, self.plan, context)
         finder._previous = {self._asked(step): step for step in last.steps}
         sources = {id(last.base), *(id(step.form) for step in last.steps)}
-        finder._converted = {k: v for k, v in self._converted.items() if k[0] in sources}
+        for key, made in self._converted.items():  # in order, so that a chain of them is kept
+            if key[0] in sources:
+                finder._converted[key] = made
+                sources.add(id(made[1]))
         return finder
 
     def _asked(self, step: Reduced) -> Reduction:
