@@ -201,7 +201,7 @@ class Trial:
     result: mn.Result | None = None
 
 
-def solved(family, seed, variant):
+def solved(family, seed, variant, seconds):
     text = "\n".join(FAMILIES[family](random.Random(seed), variant))
     try:
         problem = mn.parse(text)
@@ -209,7 +209,7 @@ def solved(family, seed, variant):
             problem = dataclasses.replace(problem, objective=sympy.expand(problem.objective))
         with warnings.catch_warnings():
             warnings.simplefilter("error", RuntimeWarning)
-            result = problem.solve()
+            result = problem.solve(time_limit=seconds)
     except mn.InputError:
         return Trial(text, variant, "refused")
     except Exception as error:
@@ -245,10 +245,10 @@ def faults(trials):
                     yield f"optimal, against {value}:\n{one.text}\n--\n{other.text}"
 
 
-def trials_of(family, seed, count=VARIANTS):
+def trials_of(family, seed, seconds=2.0):
     rng = random.Random(f"variants {seed}")
-    variants = [Variant(), *(Variant.drawn(rng) for _ in range(count - 1))]
-    return [solved(family, seed, variant) for variant in variants]
+    variants = [Variant(), *(Variant.drawn(rng) for _ in range(VARIANTS - 1))]
+    return [solved(family, seed, variant, seconds) for variant in variants]
 
 
 def main():
@@ -256,11 +256,12 @@ def main():
     parser.add_argument("--problems", type=int, default=1000)
     parser.add_argument("--first", type=int, default=0)
     parser.add_argument("--family", choices=FAMILIES, action="append")
+    parser.add_argument("--seconds", type=float, default=2.0, help="the limit for each trial")
     options = parser.parse_args()
     families, counts, wrong = options.family or list(FAMILIES), Counter(), 0
     for seed in range(options.first, options.first + options.problems):
         family = families[seed % len(families)]
-        trials = trials_of(family, seed)
+        trials = trials_of(family, seed, options.seconds)
         counts.update((family, trial.status) for trial in trials)
         if fault := next(faults(trials), None):
             wrong += 1

@@ -12,6 +12,6 @@ SEEDS = [0, 1, *(pytest.param(seed, marks=pytest.mark.slow) for seed in range(2,
 @pytest.mark.parametrize("seed", SEEDS)
 @pytest.mark.parametrize("family", TRIALS["FAMILIES"])
 def test_variants_of_a_problem_agree(family, seed):
-    trials = TRIALS["trials_of"](family, seed)
+    trials = TRIALS["trials_of"](family, seed, 10.0)
     assert trials[0].result.value is not None
     assert list(TRIALS["faults"](trials)) == []

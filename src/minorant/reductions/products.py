@@ -92,7 +92,7 @@ def multiplied_out(form: PolynomialForm) -> "Multiplied":
         linear = linear[factors[linear].support() @ pinned == 0]
     support = factors[linear].support().toarray()
     terms = [incidence(part.monomials, form.size) for part in form.polynomials()]
-    joined = sum((own.T @ own).toarray() for own in terms) > 0
+    joined = np.asarray(sum((own.T @ own).toarray() for own in terms)) > 0
     np.fill_diagonal(joined, True)
     dense = form.size <= _DENSE and form.degree == 2
     new = support @ ~joined @ support.T  # the monomials that a product brings
@@ -129,8 +129,8 @@ class Multiplied(Reduced):
     def __init__(self, source: PolynomialForm, pairs: Integers, multiples: Integers) -> None:
         self._pairs, self._multiples, size = pairs, multiples, source.size
         factors = _factors(source)
-        scalar = [part.entries for part in source.inequalities if part.side == 1]
-        scalar = Polynomials.stack(size, [*scalar, factors[pairs[:, 0]] * factors[pairs[:, 1]]])
+        given = [part.entries for part in source.inequalities if part.side == 1]
+        scalar = Polynomials.stack(size, [*given, factors[pairs[:, 0]] * factors[pairs[:, 1]]])
         zeros = source.equalities[multiples[:, 0]] * _unknowns(size, multiples[:, 1])
         form = WithProducts(
             source.objective,

@@ -310,9 +310,10 @@ class RatioProblem(CurveProblem):
         sense = cp.Minimize if self.problem.sign > 0 else cp.Maximize
         return cp.Problem(sense(objective), program.constraints)
 
-    def value(self, form: Form, point: Floats) -> float:
+    def value(self, form: Form, point: Floats, finer: int = 1) -> float:
         sigma, curve = self._subject
-        area, energy = self.wulff_area(sigma, point), self.measure(point, along(curve, sigma))
+        area = self.wulff_area(sigma, point)
+        energy = self.measure(point, along(curve, sigma), finer)
         ratio = energy**2 / (4 * area * curve.area) if area > 0 else math.inf
         return float(self._slope) * ratio + float(self._offset)
 

@@ -128,7 +128,8 @@ def plan(
         if reducing is not None and factors.shape[2]:
             imposed.append(np.array([rows, homes])[:, reducing[rows]])
     distinct, _ = unique_rows(np.concatenate(multiples))
-    quotient = Quotient(form.equalities, *np.hstack(imposed), cliques)
+    rows, homes = np.hstack(imposed)
+    quotient = Quotient(form.equalities, rows, homes, cliques)
 
     parts = [(1, _limits(form)), *((part.side, part.entries) for part in form.inequalities)]
     entries = [Polynomials.from_terms(form.size, 1, 0, one, 1.0)]

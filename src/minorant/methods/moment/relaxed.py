@@ -322,7 +322,7 @@ class MomentRelaxed(Relaxed):
         """A box around the points below a level. One that fails would fail at any other level."""
         if self._level_helps:
             box = enclose(self._plain, level)
-            self._level_helps = (
+            self._level_helps = bool(
                 np.isinf(box).sum() < np.isinf(self.box).sum() or (box[0] > box[1]).any()
             )
             return box

@@ -17,7 +17,7 @@ from minorant.core.arrays import Floats, Integers
 from minorant.core.settings import Settings
 from minorant.reductions.narrowing.envelopes import Envelopes, Multipliers
 
-_OPTIONS = {
+_OPTIONS: dict[str, Any] = {
     "output_flag": False,
     "presolve": "off",
     "simplex_iteration_limit": 20_000,
