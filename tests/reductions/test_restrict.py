@@ -151,3 +151,9 @@ def test_ball_is_the_same_set_without_the_cells_that_others_imply():
         point /= np.linalg.norm(np.append(point, 0)[discretized.cell_unknowns], axis=1).max()
         assert form.feasible(0.999 * point)
         assert not form.feasible(1.001 * point)
+
+
+def test_the_catenoid_is_within_the_limits_and_not_only_the_two_disks():
+    lines = "minimize integral(u*sqrt(1 + u'^2))", "subject to u >= 0", "boundary u = 1"
+    (restricted, _) = problem(*lines).compile(mn.moment(order=2))._route.steps
+    assert restricted.lower.max() < 0.84 and restricted.upper.min() > 1

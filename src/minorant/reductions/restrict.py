@@ -250,9 +250,8 @@ def _around(form: StructuredProblem, seen: Exploration) -> Floats:
     best = [point for point, good in zip(seen.minimizers, near, strict=True) if good]
     if best and not form.polynomial:
         # A periodic function has as good a one in every period. Those nearest to 0 stand for all.
-        tied = np.array(best)[
-            values[near] <= values[0] + 1e-3 * abs(values[0]) + 1e-6 * np.ptp(values)
-        ]
+        slack = 1e-3 * abs(values[0]) + 1e-6 * form.objective.magnitudes(best[0])[0]
+        tied = np.array(best)[values[near] <= values[0] + slack]
         distances = np.abs(tied[:, : form.limitable]).max(axis=1)
         best = list(tied[distances <= 1.5 * distances.min()])
     points = np.array([np.clip(0, form.lower, form.upper), *best])

@@ -18,6 +18,7 @@ from minorant.numerics.local.descent import descend
 from minorant.numerics.local.problem import FAR
 
 _RESTARTS = 6
+_POLISHED = 2
 _MOMENT = 1.0  # seconds
 _AMPLITUDES = 10.0 ** np.arange(-25, 11)
 _LARGE = 300  # unknowns; above it a descent is costly, and there are fewer
@@ -39,7 +40,7 @@ def explore(
     deadline: float = math.inf,
     thorough: bool = False,
 ) -> Exploration:
-    """Descend from the given starts and from others. Unless `thorough`, the descents are rough."""
+    """Descend from the given starts and from others. `thorough` tries more, more finely."""
     generator = np.random.default_rng(seed)
     found: list[tuple[float, Floats]] = []
     escaped = []
@@ -49,13 +50,24 @@ def explore(
             break
         # A first descent that is cut short would suggest a wrong scale, so it gets a moment more.
         own_deadline = deadline if found else max(deadline, time.monotonic() + _MOMENT)
-        if (point := _settled(problem, start, own_deadline, rough=not thorough)) is None:
+        if (
+            point := _settled(
+                problem, start, own_deadline, rough=number >= len(starts) or not thorough
+            )
+        ) is None:
             continue
         value = problem.value(point)
         if value < -1e100 or _still_falling(problem, point, value):
             escaped.append(value)
         elif math.isfinite(value):
             found.append((value, point))
+    found.sort(key=lambda pair: pair[0])
+    for rank, (value, point) in enumerate(found[:_POLISHED] if thorough else ()):
+        finer = descend(
+            problem, point, deadline=max(deadline, time.monotonic() + _MOMENT * (not rank))
+        )
+        if finer is not None and -1e100 < (lower := problem.value(finer)) <= value:
+            found[rank] = lower, finer
     found.sort(key=lambda pair: pair[0])
     # A descent may also end far away in a flat valley, or short of a minimizer.
     lowest = found[0][0] if found else 0.0
@@ -104,7 +116,9 @@ def _starts(problem: Any, generator: np.random.Generator, thorough: bool) -> Ite
 
     def placed(point: Floats) -> Floats:
         """In the box, and off any symmetry. Where the box is finite it sets the scale."""
-        point = point * generator.uniform(0.9, 1.1, problem.size)
+        # Noise from node to node would give a field on a fine mesh steep slopes.
+        point = point * generator.uniform(0.9, 1.1, count)[kinds]
+        point = point * generator.uniform(0.999, 1.001, problem.size)
         inside = problem.lower + (problem.upper - problem.lower) * generator.random(problem.size)
         outside = (point < problem.lower) | (point > problem.upper)
         point = np.where(outside & np.isfinite(inside), inside, point)
