@@ -158,7 +158,9 @@ def attempt(
                     done.found, route.discretized.problem.sign
                 )
                 done = dataclasses.replace(done, found=found)
-        if done.as_near_as_possible:
+        if done.as_near_as_possible or (
+            route.has_functions_on_mesh and done.found.point is not None
+        ):
             return done
     return recovered(done, starts, clock, final=False)
 

@@ -223,6 +223,9 @@ class _Rounds:
             return rescue
         # With no bound from two relaxations, the problem is most likely unbounded.
         hopeless = best.bound.value is None and len(self.bounds) > 1
+        # With new unknowns at every quadrature point, a third order takes minutes.
+        swollen = route.has_functions_on_mesh and route.form.size > 4 * route.base.size > 100
+        hopeless |= swollen and len(self.bounds) > 1 and self.settings.time_limit is None
         if not hopeless and (stronger := route.relaxed.stronger(self.settings)):
             return Route.ending(route, stronger)
         return self._rescued()

@@ -107,8 +107,13 @@ class Path:
 
     @property
     def inexact(self) -> bool:
-        """Whether a step has changed the objective or let in points that are not feasible."""
-        return any(step.loss for step in self.steps)
+        """Whether the polynomial form only stands in for functions, and is dearer to search."""
+        return any(step.loss for step in self.steps) or self.has_functions_on_mesh
+
+    @property
+    def has_functions_on_mesh(self) -> bool:
+        structured = isinstance(self.base, StructuredProblem)
+        return structured and self.base.elements is not None and not self.base.polynomial
 
     @property
     def discretization(self) -> Discretization:
