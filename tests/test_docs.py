@@ -30,8 +30,13 @@ def name(page):
     return page.relative_to(ROOT).as_posix().removeprefix("docs/").removesuffix(".md")
 
 
+def case(page):
+    slow = name(page).startswith(("methods/", "sweep", "compare"))
+    return pytest.param(page, id=name(page), marks=[pytest.mark.slow] * slow)
+
+
 @pytest.mark.parametrize(
-    "page", [p for p in PAGES if blocks(p, "(?:python|mnt)") or commands(p)], ids=name
+    "page", [case(p) for p in PAGES if blocks(p, "(?:python|mnt)") or commands(p)]
 )
 def test_examples_run(page, tmp_path, monkeypatch, minorant):
     shutil.copytree(ROOT / "examples", tmp_path / "examples")

@@ -8,7 +8,7 @@ import pytest
 import minorant as mn
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
-SLOW = {"swift_hohenberg_2d", "bolza_2d"}
+SLOW = {"swift_hohenberg_2d", "bolza_2d", "wulff_capsule", "two_well_box", "two_well_ellipse"}
 SECONDS = 10  # a gap that closes slowly must not hold up the suite
 FILES = [
     pytest.param(path, id=path.stem, marks=[pytest.mark.slow] if path.stem in SLOW else [])

@@ -132,6 +132,7 @@ def test_python_and_a_file_build_the_same_problem():
 
 
 @pytest.mark.parametrize("count", [5, 210])
+@pytest.mark.slow
 def test_a_family_is_solved_and_proved(count):
     """The nearest point to (2i/N) with 1/2 <= u[i] and u[i]^2 <= 1 is found by clipping."""
     result = mn.parse(f"""param N = {count}

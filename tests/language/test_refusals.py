@@ -210,6 +210,7 @@ def test_any_expression_is_read_or_refused(statement, expression):
 
 @settings(max_examples=300)
 @given(st.lists(st.tuples(st.integers(0, 200), st.integers(0, 5), st.text(max_size=3)), max_size=3))
+@pytest.mark.slow
 def test_any_damaged_file_is_read_or_refused(edits):
     text = f"param r = 0.3\n{FIELD}let f(t) = t^4 - r*t²\nminimize integral(u'^2 + f(u))\n"
     text += "subject to -1 <= u <= 2\nboundary u = 0 where x == 0\nrelax moment(order = 2)\n"
