@@ -90,6 +90,11 @@ class Attempt:
         """Whether a stronger relaxation could tell nothing new."""
         return self.closed or (self.infeasible and self.found.value is None)
 
+    def offered(self, found: Found) -> "Attempt":
+        """This attempt, with that candidate unless its own is better."""
+        sign = self.route.discretized.problem.sign
+        return dataclasses.replace(self, found=found.or_better(self.found, sign))
+
     def improving(self, earlier: "Attempt") -> "Attempt":
         """The better bound and the better candidate of two attempts.
 
@@ -154,10 +159,7 @@ def attempt(
         with clock.stage("recover"):
             for start in [*starts, *guess]:
                 point = descend(route.limited, start, deadline=settings.deadline)
-                found = evaluated(route, point).or_better(
-                    done.found, route.discretized.problem.sign
-                )
-                done = dataclasses.replace(done, found=found)
+                done = done.offered(evaluated(route, point))
         if done.as_near_as_possible or (
             route.has_functions_on_mesh and done.found.point is not None
         ):
@@ -203,9 +205,7 @@ def recovered(done: Attempt, starts: Sequence[Floats], clock: Clock, *, final: b
             cause = error.cause if isinstance(error, InputError) else error
             said = cause if isinstance(error, MinorantError) else repr(error)
             found = Found(Candidate(None, reason=f"{recovery.name} failed: {said}."))
-    return dataclasses.replace(
-        done, found=found.or_better(done.found, route.discretized.problem.sign)
-    )
+    return done.offered(found)
 
 
 def _judged(done: Attempt, candidate: Candidate) -> Found:

@@ -190,12 +190,7 @@ class _Rounds:
         limited = dataclasses.replace(best.route, base=best.route.limited)
         with self.clock.stage("recover"):
             found, _ = searched(limited, self._starts(best), settings)
-        sign = best.route.discretized.problem.sign
-        return (
-            best
-            if found.value is None
-            else dataclasses.replace(best, found=found.or_better(best.found, sign))
-        )
+        return best if found.value is None else best.offered(found)
 
     def _starts(self, best: Attempt | None) -> list[Floats]:
         known = [] if best is None or best.found.point is None else [best.found.point]
